@@ -1,39 +1,99 @@
-"""A small perceptron that sorts rows of features into classes."""
+"""The layers of the host's networks, and their files of weights.
+
+A network is a function of its weights and its input, made of these layers. They need only NumPy, but take JAX's arrays
+too: training differentiates the very function that reads a recording.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.analysis import arrays
+
 Floats = NDArray[np.float32]
+
+Array = Any
+"""NumPy's, or in training JAX's."""
+
+Weights = Mapping[str, Array]
+"""A layer called "name" has its matrix under "name", and its biases under "name.bias"."""
 
 _WIDEST = 5  # standard deviations: a feature further out than this says no more, so that nothing is extrapolated
 
 
+def namespace(array: Array) -> Any:
+    """Return the module whose functions take this array: `numpy` or `jax.numpy`."""
+    return np if isinstance(array, np.ndarray) else array.__array_namespace__()
+
+
+def dense(weights: Weights, name: str, values: Array) -> Array:
+    """Apply a matrix [input, output] to the last axis."""
+    matrix = weights[name]
+    sums = values.reshape(-1, values.shape[-1]) @ matrix.reshape(-1, matrix.shape[-1])  # as one product: far quicker
+    sums += weights[f"{name}.bias"]
+    return sums.reshape(*values.shape[:-1], matrix.shape[-1])
+
+
+def convolve(weights: Weights, name: str, values: Array, dilation: int = 1, stride: int = 1) -> Array:
+    """Apply a kernel [tap, input, output] along [..., time, input], which is taken to be zero beyond its ends.
+
+    There is an output for every `stride` times, centred on them.
+    """
+    xp, taps, length = namespace(values), len(weights[name]), values.shape[-2]
+    reach = (taps - 1) * dilation
+    before = (reach - stride + 1) // 2
+    padded = xp.pad(values, [(0, 0)] * (values.ndim - 2) + [(before, reach - before), (0, 0)])
+    shifted = [padded[..., first : first + length : stride, :] for first in range(0, reach + 1, dilation)]
+    return dense(weights, name, xp.concatenate(shifted, axis=-1))
+
+
+def relu(values: Array) -> Array:
+    return namespace(values).maximum(values, 0)
+
+
+def sigmoid(values: Array) -> Array:
+    return 0.5 + 0.5 * namespace(values).tanh(0.5 * values)  # which cannot overflow
+
+
+def log_softmax(scores: Array) -> Array:
+    """Return the logarithm of each class's probability, along the last axis."""
+    xp = namespace(scores)
+    scores = scores - scores.max(axis=-1, keepdims=True)
+    return scores - xp.log(xp.exp(scores).sum(axis=-1, keepdims=True))
+
+
+def save(path: Path, weights: Weights) -> None:
+    """Write weights, matrices in 16 bits. Vectors keep 32, since they may hold a feature's own units."""
+    kinds = {name: np.float16 if np.ndim(array) > 1 else np.float32 for name, array in weights.items()}
+    arrays.save(path, {name: np.asarray(weights[name], kinds[name]) for name in sorted(weights)})
+
+
+def load(path: Path) -> dict[str, Floats]:
+    return {name: array.astype(np.float32) for name, array in arrays.load(path).items()}
+
+
 @dataclass(frozen=True)
 class Network:
-    """Features are standardised and pass through the `layers`, with a ReLU between each and the next.
+    """A perceptron that sorts rows of features into classes.
 
-    A layer has a row for each input, and a last row of biases.
+    Features are standardised and pass through the `layers`, with a ReLU between each and the next. A layer has a row
+    for each input, and a last row of biases.
     """
 
     centre: Floats
     spread: Floats
     layers: tuple[Floats, ...]
 
-    def activations(self, features: NDArray[np.floating]) -> list[Floats]:
-        """Return what each layer is given, and last the logarithm of each class's probability."""
-        values = [((features.astype(np.float32) - self.centre) / self.spread).clip(-_WIDEST, _WIDEST)]
-        for layer in self.layers[:-1]:
-            values.append(np.maximum(values[-1] @ layer[:-1] + layer[-1], 0))
-        scores = values[-1] @ self.layers[-1][:-1] + self.layers[-1][-1]
-        scores -= scores.max(axis=1, keepdims=True)
-        return [*values, scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))]
-
-    def __call__(self, features: NDArray[np.floating]) -> Floats:
+    def __call__(self, features: Array) -> Floats:
         """Return the logarithm of each class's probability, [row, class]."""
-        return self.activations(features)[-1]
+        values = ((features.astype(np.float32) - self.centre) / self.spread).clip(-_WIDEST, _WIDEST)
+        for layer in self.layers[:-1]:
+            values = relu(values @ layer[:-1] + layer[-1])
+        return log_softmax(values @ self.layers[-1][:-1] + self.layers[-1][-1])
 
     def arrays(self, name: str) -> dict[str, np.ndarray]:
         """Return it for a file of weights, the layers in 16 bits."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from holter.analysis.rhythms.judges import FOLDS, Panel
 from holter.progress import Progress, tracked
-from holterlab.train.network import fit
+from holterlab.train.perceptron import fit
 
 _Item = TypeVar("_Item")
 
