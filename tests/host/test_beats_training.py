@@ -12,7 +12,8 @@ from holter.score import DS2, Reference
 from holter.synthetic import generate
 from holterlab import datasets
 from holterlab.bench.beats import unseen_panel
-from holterlab.train.beats import lessons, series, train
+from holterlab.train.augment import intervals as series
+from holterlab.train.beats import lessons, train
 from holterlab.train.labels.augment import Annotated
 
 RHYTHM = series.Series(np.cumsum(np.tile([0.9, 0.55, 1.0, 0.5], 30)), np.array(list("NSNV" * 30)), False)

@@ -19,7 +19,8 @@ from holter.progress import Progress
 from holter.score import NO_BEAT, Reference, match, read_reference
 from holterlab import datasets
 from holterlab.bench.common import parallel, replayed
-from holterlab.train.beats import patients, series
+from holterlab.train.augment import intervals as series
+from holterlab.train.beats import patients
 from holterlab.train.labels import augment, compose, splice
 from holterlab.train.labels.augment import Annotated, Rng, log_uniform
 from holterlab.train.labels.corpus import MISLEADING

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from holterlab.train.beats.series import BEATS, Series
+from holterlab.train.augment.intervals import BEATS, Series
 from holterlab.train.labels.augment import Annotated, Rng, band_noise, log_uniform, sinus_swing
 from holterlab.train.labels.compose import Heart, Strip, Waves
 
