@@ -10,7 +10,7 @@ from holter import boards, synthetic
 from holter.boards.device import device_settings
 from holter.settings import Options
 from holter.simulate.models import simulated
-from holtersim.models import Faults
+from holtersim.parts.faults import Faults
 
 BOARDS = ["pico", "pico-sd", "healthypi5", "esp32", "esp32-s3", "esp32-max30003"]
 

@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 # No test may reach PhysioNet: port 9 on loopback refuses at once. Child processes import this checkout.
 os.environ["HOLTER_PHYSIONET"] = "http://127.0.0.1:9"
 os.environ["HOLTER_JOBS"] = "1"  # the tests have the cores already, and a patch does not reach another process
-os.environ["PYTHONPATH"] = os.pathsep.join(str(ROOT / folder) for folder in ("cc", "host", "sim", "firmware"))
+os.environ["PYTHONPATH"] = os.pathsep.join(str(ROOT / folder) for folder in ("toolchain", "host", "sim", "firmware"))
 
 
 def pytest_collection_modifyitems(items):

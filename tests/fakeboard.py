@@ -34,7 +34,7 @@ def _alone(method):
 
 
 class FakeBoard:
-    """Served by `holtersim.emulator.server.Server`. `mode` is "main", "prompt", "raw", "paste" or "deaf".
+    """Served by `holtersim.board.server.Server`. `mode` is "main", "prompt", "raw", "paste" or "deaf".
 
     Its main.py records only from /samples.bin; with a real front end it reports `fault`.
     """

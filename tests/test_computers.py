@@ -17,10 +17,12 @@ import holtercc
 from holter import files, synthetic
 from holtercc import compiler
 from holterlab.bench import common
-from holtersim import Machine, mpy, runtime
+from holtermpy import mpy
+from holtersim import Machine
+from holtersim.fast import runtime
 
 ROOT = Path(__file__).parent.parent
-SOURCES = [path for folder in ("cc", "host", "sim") for path in (ROOT / folder).rglob("*.py")]
+SOURCES = [path for folder in ("toolchain", "host", "sim") for path in (ROOT / folder).rglob("*.py")]
 ZIG = [sys.executable, "-m", "ziglang", "cc"]
 
 posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in compilers are shell scripts")

@@ -13,7 +13,7 @@ import pytest
 import holter
 
 ROOT = Path(__file__).parent.parent
-FOLDERS = ("cc", "host", "sim", "firmware")
+FOLDERS = ("toolchain", "host", "sim", "firmware")
 
 FEATHER = """
 from dataclasses import replace
@@ -68,8 +68,8 @@ RECIPES = {
         ("host/holter/boards/frontends/__init__.py", "_ALL = [", "CLONE, "),
         ("firmware/holterfw/frontends/clone.py", "from holterfw.frontends.rp2_adc import Source\n"),
         ("firmware/holterfw/frontends/__init__.py", "DRIVERS = (", '"clone", '),
-        ("sim/holtersim/models/boot.py", "models = {", '"clone": self._add_rp2_adc, '),
-        ("sim/holtersim/emulator/board.py", "front_ends = {", '"clone": self._add_ad8232, '),
+        ("sim/holtersim/fast/models/boot.py", "models = {", '"clone": self._add_rp2_adc, '),
+        ("sim/holtersim/board/rp2040/board.py", "front_ends = {", '"clone": self._add_ad8232, '),
     ],
     "A rhythm event": [
         ("host/holter/analysis/events/cycles.py", LONG_CYCLES),

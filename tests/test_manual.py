@@ -10,7 +10,7 @@ from holter.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-FOLDERS = ("boards", "cc", "firmware", "host", "sim", "tests")
+FOLDERS = ("boards", "toolchain", "firmware", "host", "sim", "tests")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 
 
 PACKAGES = {path.parent.name: path.parent for path in ROOT.glob("*/holter*/__init__.py")}
-LAYERS = ["holterfw", "holtercc", "holtersim", "holter", "holterlab"]  # each may import those before it
+LAYERS = ["holterfw", "holtercc", "holtermpy", "holtersim", "holter", "holterlab"]  # each imports those before it
 
 
 def imports(folder):
@@ -50,7 +50,9 @@ def test_imports_run_one_way(package):
 
 
 def test_the_firmware_imports_no_library_and_the_simulator_no_file_format():
-    assert not packages_imported(PACKAGES["holterfw"]) & {*packages_distributions(), "holtercc"} - {"holterfw"}
+    assert not packages_imported(PACKAGES["holterfw"]) & {*packages_distributions(), "holtercc", "holtermpy"} - {
+        "holterfw"
+    }
     assert not packages_imported(PACKAGES["holtersim"]) & {"wfdb", "edfio"}
 
 

@@ -3,7 +3,7 @@
 import struct
 
 from holter.device import uf2
-from holtersim.emulator.layout import FLASH_START
+from holtersim.board.rp2040.layout import FLASH_START
 
 RAM = 0x2000_0000
 WFI_FOR_EVER = (0xBF30, 0xE7FD)

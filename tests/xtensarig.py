@@ -7,7 +7,7 @@ import os
 import struct
 from unittest import mock
 
-from holtersim import mpy
+from holtermpy import mpy
 
 CODE, DATA = 0x4038_0000, 0x3FCB_0000
 TABLE, CALL, BOXES, FUNCTIONS, MODULES, STACK, BUFFERS = (

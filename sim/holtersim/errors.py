@@ -1,12 +1,10 @@
 """What can stop a simulation."""
 
+from holtermpy.errors import FirmwareError, TranslationError
 
-class SimulationError(Exception):
-    """The firmware could not be compiled, translated or run."""
+__all__ = ["KernelFault", "SimulationError", "TranslationError"]
 
-
-class TranslationError(SimulationError):
-    """A kernel holds an instruction that the translator does not accept."""
+SimulationError = FirmwareError  # a simulation compiles the firmware, so one `except` takes both
 
 
 class KernelFault(SimulationError):

@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from holtermpy.mpy import PACKAGE, firmware_root
 from holtersim.errors import SimulationError
-from holtersim.feed import Samples, for_firmware
-from holtersim.machine import PACKAGE, firmware_root
+from holtersim.fast.feed import Samples, for_firmware
 
 _MAIN = """
 import json

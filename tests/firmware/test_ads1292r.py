@@ -13,8 +13,9 @@ from adsrig import BOARD, FS, error_uv, worn
 from boardrig import at, make, pulled, recorded, rms
 from holter.report import methods
 from holterlab.bench import filters
-from holtersim.models import Stall, ads1292r
-from holtersim.models.cpu import RESET_PIN
+from holtersim.fast.models.cpu import RESET_PIN
+from holtersim.parts import ads1292r
+from holtersim.parts.faults import Stall
 
 
 def wearing(seconds, added=0.0, board=BOARD, **more):

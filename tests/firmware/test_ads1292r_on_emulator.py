@@ -8,7 +8,7 @@ from adsrig import BOARD, FS, error_uv, worn
 from boardrig import rms
 from holter.device import build
 from holter.simulate.emulate import wired
-from holtersim.models import Faults
+from holtersim.parts.faults import Faults
 
 pytest.importorskip("rp2040py")
 

@@ -9,9 +9,9 @@ import pytest
 
 from boardrig import at, make, pulled, recorded
 from holter import boards
+from holtermpy.mpy import firmware_root
 from holtersim import SimulationError
-from holtersim.machine import firmware_root
-from holtersim.models import Stall
+from holtersim.parts.faults import Stall
 
 
 def store(model, name, data):

@@ -10,7 +10,7 @@ import pytest
 from boardrig import at, ecg, error_uv, make, pulled, recorded, rms
 from holter import boards
 from holter.settings import Options
-from holtersim.models import Stall
+from holtersim.parts.faults import Stall
 
 BOTH = ["esp32", "esp32-s3"]
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import holtersim
 from boardrig import BOARDS, at, error_uv, make, pulled, recorded, rms
 from holter import boards
-from holtersim.models import Stall
+from holtersim.parts.faults import Stall
 
 ONE_OF_EACH_DRIVER = ["pico", "healthypi5", "esp32"]
 

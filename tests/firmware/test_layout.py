@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 from holterfw import layout
-from holtersim.machine import firmware_root
+from holtermpy.mpy import firmware_root
 
 PACKAGE = firmware_root() / "holterfw"
 SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text() for path in PACKAGE.rglob("*.py")}

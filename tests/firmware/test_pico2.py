@@ -11,7 +11,7 @@ import pytest
 import holter
 from holter import synthetic
 from holter.device import build
-from holtersim.emulator import layout
+from holtersim.board.rp2040 import layout
 
 RIG = Path(__file__).parent.parent / "pico2rig.js"
 RATE, EACH = 1440, 4  # conversions a second, and for each sample

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import holter
 from holter import INVALID, synthetic
 from holter.formats.reading import open_input
-from holtersim import Machine, mpy, unix
-from holtersim.feed import MISSING
-from holtersim.machine import firmware_root
+from holtermpy import mpy
+from holtermpy.mpy import firmware_root
+from holtersim import Machine, unix
+from holtersim.fast.feed import MISSING
 from rig import dump_of, opened, settings_for
 
 RANDOM = np.random.default_rng(0)

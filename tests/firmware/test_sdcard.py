@@ -12,13 +12,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from holtermpy.mpy import firmware_root
 from holtersim import unix
-from holtersim.machine import firmware_root
-from holtersim.models.cpu import Cpu, Reset
-from holtersim.models.fat import Fat, format_card
-from holtersim.models.faults import Faults, Injector, Stall
-from holtersim.models.pins import Bus, Pins
-from holtersim.models.sdcard import SdCard, Sectors
+from holtersim.fast.models.cpu import Cpu, Reset
+from holtersim.parts.fat import Fat, format_card
+from holtersim.parts.faults import Faults, Injector, Stall
+from holtersim.parts.pins import Bus, Pins
+from holtersim.parts.sdcard import SdCard, Sectors
 
 WIRES = {"spi": 1, "sck": 10, "mosi": 11, "miso": 12, "cs": 13}
 SECTORS_A_MB = 2048

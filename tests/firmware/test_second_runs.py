@@ -7,8 +7,9 @@ import pytest
 from boardrig import BOARDS, at, error_uv, make, pulled, rms
 from holter import boards
 from holtersim import SimulationError
-from holtersim.models import max3000x, rp2040
-from holtersim.models.cpu import RESET_PIN
+from holtersim.fast.models import rp2040
+from holtersim.fast.models.cpu import RESET_PIN
+from holtersim.parts import max3000x
 
 
 def assert_true(recording, name, boot, ended):

@@ -18,7 +18,7 @@ from holter.boards.wiring import wires
 from holter.device import build
 from holter.errors import HolterError
 from holter.settings import Options
-from holtersim.emulator import layout
+from holtersim.board.rp2040 import layout
 
 NAMES = ["esp32", "esp32-max30003", "esp32-s3", "healthypi5", "pico", "pico-ads1292r", "pico-sd", "pico-w", "pico2"]
 

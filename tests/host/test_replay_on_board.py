@@ -112,7 +112,7 @@ def test_power_cuts_lose_half_a_minute_at_most_and_nothing_earlier(name):
 
 
 def test_the_benchmark_of_cuts_notices_a_recorder_that_does_not_sync(monkeypatch):
-    monkeypatch.setattr("holtersim.models.fat._File.flush", lambda file: None)
+    monkeypatch.setattr("holtersim.parts.fat._File.flush", lambda file: None)
     assert faults.power_cuts(boards.load("pico-sd"), Options(), 2).worst_lost_seconds > 30
 
 

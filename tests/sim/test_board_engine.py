@@ -7,7 +7,7 @@ import holter
 from holter import synthetic
 from holter.score import match
 from holterlab.bench import board_day, engines
-from holtersim import costs
+from holtersim.fast import costs
 
 pytest.importorskip("rp2040py")
 

@@ -5,21 +5,23 @@ import pytest
 import holter
 from holter import synthetic
 from holter.errors import HolterError
-from holtersim import SimulationError, costs, mpy, tables
+from holtermpy import mpy
+from holtersim import SimulationError
+from holtersim.fast import costs, tables
 from thumbrig import WFI_FOR_EVER, program
 
 pytest.importorskip("rp2040py")
 
 
 def test_the_meters_boot_script_compiles(tmp_path):
-    from holtersim.emulator import meter
+    from holtersim.board.rp2040 import meter
 
     (tmp_path / "boot.py").write_bytes(meter.BOOT)
     assert len(mpy.parse(mpy.compile_module(tmp_path / "boot.py")).kernels) == 1
 
 
 def test_a_sleeping_pico_passes_an_hour_in_no_cycles():
-    from holtersim.emulator.pico import Pico
+    from holtersim.board.rp2040.pico import Pico
 
     pico = Pico(program(0x2064, 0x3801, 0xD1FD, *WFI_FOR_EVER))  # movs r0, #100; subs r0, #1; bne
     pico.add_files({"/a/b.txt": b"text"})
@@ -31,8 +33,8 @@ def test_a_sleeping_pico_passes_an_hour_in_no_cycles():
 
 
 def test_firmware_that_never_records_is_given_up():
-    from holtersim.emulator.board import EmulatedBoard
-    from holtersim.emulator.run import record
+    from holtersim.board.rp2040.board import EmulatedBoard
+    from holtersim.board.run import record
 
     table = {"frontend": {"driver": "file"}, "storage": {"driver": "flash"}, "pins": {}}
     with pytest.raises(SimulationError, match="it hangs"):
@@ -40,7 +42,7 @@ def test_firmware_that_never_records_is_given_up():
 
 
 def test_every_cost_has_a_probe():
-    from holtersim.emulator import probes
+    from holtersim.board.rp2040 import probes
 
     assert set(probes.STATEMENTS) == set(costs.Kind)
     assert set(costs.measured().kinds) == {kind.name.lower() for kind in costs.Kind}

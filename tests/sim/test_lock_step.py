@@ -8,9 +8,9 @@ import pytest
 pytest.importorskip("rp2040py")
 
 from holter.device import build
-from holtersim.emulator.layout import FLASH_START
-from holtersim.emulator.pico import Pico
-from holtersim.emulator.timed import TimedPico
+from holtersim.board.rp2040.layout import FLASH_START
+from holtersim.board.rp2040.pico import Pico
+from holtersim.board.rp2040.timed import TimedPico
 from thumbrig import NOP, RAM, WFI_FOR_EVER, code, program, put, step
 
 CODE, DATA, STACK = RAM + 0x1000, RAM + 0x8000, RAM + 0x20000

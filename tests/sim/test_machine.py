@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from holtersim import KernelFault, Machine, SimulationError
-from holtersim.clock import Clock
+from holtersim.fast.clock import Clock
 
 SOURCE = """
 import micropython

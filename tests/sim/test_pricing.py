@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from holtersim import Machine, bigint, costs
-from holtersim.costs import Kind, Price, Prices
+from holtersim import Machine
+from holtersim.fast import bigint, costs
+from holtersim.fast.costs import Kind, Price, Prices
 
 SOURCE = f"""
 from binascii import crc32

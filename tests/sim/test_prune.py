@@ -4,8 +4,9 @@ import ast
 
 import pytest
 
-from holtersim import Machine, mpy, prune
-from holtersim.machine import firmware_root
+from holtermpy import mpy, prune
+from holtermpy.mpy import firmware_root
+from holtersim import Machine
 
 PACKAGE = firmware_root() / "holterfw"
 

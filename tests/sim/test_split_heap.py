@@ -8,8 +8,9 @@ from holter.boards import ram
 from holter.boards.chips import CHIPS
 from holter.device import build
 from holter.settings import Options
-from holtersim import memory, mpy, split_heap
-from holtersim.split_heap import LAYOUTS, SplitHeap
+from holtermpy import mpy
+from holtersim.fast import memory, split_heap
+from holtersim.fast.split_heap import LAYOUTS, SplitHeap
 
 ESP32_BOARDS = [name for name in boards.names() if boards.load(name).mcu.family in LAYOUTS]
 

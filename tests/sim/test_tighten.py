@@ -6,10 +6,11 @@ from array import array
 
 import pytest
 
-from holtersim import Machine, mpy
-from holtersim.machine import firmware_root
-from holtersim.tighten import tighten
-from holtersim.translate import follow
+from holtermpy import mpy, thumb
+from holtermpy.mpy import firmware_root
+from holtermpy.steps import follow
+from holtermpy.tighten import tighten
+from holtersim import Machine
 
 HEAD = "import micropython\nfrom holterfw.viper import ptr8, ptr16, ptr32\n"
 EDGES = [0, 1, -1, 2, 7, 8, 31, 32, 124, 128, 255, 256, 257, 510, 511, -255, -256, 4095, 65535, 65536, 2**30 - 1]
@@ -143,7 +144,7 @@ def kernel_of(folder, *lines):
 
 def test_no_access_through_a_pointer_is_dropped_merged_or_moved(tmp_path):
     code = tighten(kernel_of(tmp_path, "n = words[20]", "n = words[20]", "words[21] = 1", "words[21] = 1", "words[20]"))
-    texts = [step.text for _, step in sorted(follow(code).items())]
+    texts = [step.text for _, step in sorted(follow(code, thumb).items())]
     assert [text[:3] for text in texts if text.endswith(("#0x50]", "#0x54]"))] == ["ldr", "ldr", "str", "str", "ldr"]
 
 
@@ -167,7 +168,7 @@ def test_a_damaged_copy_in_the_cache_is_made_again(tmp_path, monkeypatch):
 
 def test_stock_micropython_gets_a_kernels_exceptions_and_its_own_globals_back(tmp_path, pico_image):
     pytest.importorskip("rp2040py")
-    from holtersim.emulator.pico import Pico
+    from holtersim.board.rp2040.pico import Pico
 
     outer = "@micropython.viper\ndef outer(words: ptr32, n: int) -> int:\n    return int(relay(n, 1, 2)) + n\n"
     (tmp_path / "calls.py").write_text("import micropython\n" + RELAY + outer.replace("relay(n,", "relay(words, n,"))

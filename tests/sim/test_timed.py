@@ -5,9 +5,9 @@ import pytest
 
 pytest.importorskip("rp2040py")
 
-from holtersim.emulator.flash import miss_cycles
-from holtersim.emulator.layout import FLASH_START
-from holtersim.emulator.timed import TimedPico
+from holtersim.board.rp2040.flash import miss_cycles
+from holtersim.board.rp2040.layout import FLASH_START
+from holtersim.board.rp2040.timed import TimedPico
 from thumbrig import NOP, RAM, WFI_FOR_EVER, code, program, put, step
 
 SSI, CHIP_SELECT, WATCHDOG, PIO = 0x1800_0000, 0x4001_800C, 0x4005_8000, 0x5020_0000

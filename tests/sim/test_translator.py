@@ -11,10 +11,11 @@ import pytest
 import unicorn
 from unicorn import arm_const as arm
 
-from holtersim import TranslationError, thumb
-from holtersim.mpy import Mpy
-from holtersim.runtime import Runtime, Signature
-from holtersim.translate import translate
+from holtermpy import thumb
+from holtermpy.mpy import Mpy
+from holtersim import TranslationError
+from holtersim.fast.runtime import Runtime, Signature
+from holtersim.fast.translate import translate
 
 ARGUMENTS, STACK_TOP, BUFFER, CODE = 4 << 24, (6 << 24) + 1024, 8 << 24, 0x1000  # the first three as in runtime.h
 MODULO = 47  # a runtime helper; odd, so that it is a Thumb address too

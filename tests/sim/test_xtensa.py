@@ -13,11 +13,12 @@ import pytest
 import holter
 from boardrig import make
 from holter import boards, synthetic
-from holtersim import KernelFault, Machine, TranslationError, bytecode
-from holtersim.machine import firmware_root
-from holtersim.runtime import Runtime
-from holtersim.translate import translate
-from holtersim.xtensa import semantics
+from holtermpy.mpy import firmware_root
+from holtermpy.xtensa import semantics
+from holtersim import KernelFault, Machine, TranslationError
+from holtersim.fast import bytecode
+from holtersim.fast.runtime import Runtime
+from holtersim.fast.translate import translate
 from rig import dump_of
 from xtensarig import ENTRY, RETW, Labwired, addi, l32i, op24, rri8, rrr, words
 

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 from holter.boards import Board
 from holter.errors import HolterError
-from holtersim import Machine, memory, mpy, split_heap
-from holtersim.machine import firmware_root
+from holtermpy import mpy
+from holtermpy.mpy import firmware_root
+from holtersim import Machine
+from holtersim.fast import memory, split_heap
 
 # Bytes beside the recorder's, measured on the board engine. A test holds the sum to it for every board.
 _MAIN_LOOP = 14_000  # with the link, the controls, the settings and the open file

@@ -19,10 +19,10 @@ from holter.formats.prepare import LeadChoice
 from holter.formats.reading import Hints, Source, open_input, prepare
 from holter.settings import Options, codec_warnings
 from holter.times import Time
-from holtersim import mpy
-from holtersim.emulator import layout
-from holtersim.feed import for_firmware
-from holtersim.machine import firmware_root
+from holtermpy import mpy
+from holtermpy.mpy import firmware_root
+from holtersim.board.rp2040 import layout
+from holtersim.fast.feed import for_firmware
 
 MAIN = "/main.py"
 SETTINGS = "/settings.json"

@@ -5,7 +5,7 @@ import struct
 from holter.boards.chips.chip import BootRom
 from holter.boards.chips.rp2040 import RP2040_ROM
 from holter.errors import HolterError
-from holtersim.emulator.layout import SECTOR, UF2_BLOCK
+from holtersim.board.rp2040.layout import SECTOR, UF2_BLOCK
 
 PAGE = 256
 

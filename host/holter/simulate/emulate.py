@@ -15,7 +15,7 @@ from holter.simulate.engines import NewDump, Recorded, in_words, on_battery, uns
 from holter.simulate.request import Request, at_electrodes
 
 if TYPE_CHECKING:
-    from holtersim.emulator.board import EmulatedBoard
+    from holtersim.board.rp2040.board import EmulatedBoard
 
 
 def require_emulator() -> None:
@@ -27,15 +27,15 @@ def require_emulator() -> None:
 def wired(board: Board, uf2: bytes, millivolts: Iterable[NDArray[np.floating]], **more: Any) -> "EmulatedBoard":
     """Return a board on the board engine, with a UF2 on it and a signal at its electrodes, about to start."""
     require_emulator()
-    from holtersim.emulator.board import EmulatedBoard
+    from holtersim.board.rp2040.board import EmulatedBoard
 
     return EmulatedBoard(uf2, {**board.table, "frontend": board.frontend}, millivolts, **more)
 
 
 def record(request: Request, new_dump: NewDump) -> Recorded:
     require_emulator()
-    from holtersim.emulator import run
-    from holtersim.emulator.board import EmulatedBoard
+    from holtersim.board import run
+    from holtersim.board.rp2040.board import EmulatedBoard
 
     board, source = request.board, request.source
     if board.mcu.family != "rp2040" or board.mcu.architecture != "armv6m":

@@ -46,7 +46,7 @@ def choose(request: Request) -> Callable[[Request, NewDump], Recorded]:
 
 def in_words(events: Iterable[tuple[float, str]]) -> list[str]:
     """Return the warnings for a board's resets and the states that it reported, given with their times."""
-    from holtersim.models.cpu import POWER_CUT, WATCHDOG
+    from holtersim.fast.models.cpu import POWER_CUT, WATCHDOG
 
     def warning(seconds: float, event: str) -> str:
         if event in (POWER_CUT, WATCHDOG):

@@ -4,7 +4,7 @@ import holtersim
 from holter.progress import tracked
 from holter.simulate.engines import NewDump, Recorded
 from holter.simulate.request import Request
-from holtersim.machine import kernels_for
+from holtersim.fast.machine import kernels_for
 
 
 def record(request: Request, new_dump: NewDump) -> Recorded:

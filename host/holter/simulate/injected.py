@@ -9,8 +9,8 @@ from holter.errors import HolterError, flag_of
 from holter.times import Time, format_time, parse_time
 
 if TYPE_CHECKING:
-    from holtersim.models import Faults
-    from holtersim.models.body import LeadOff
+    from holtersim.parts.body import LeadOff
+    from holtersim.parts.faults import Faults
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Injected:
 
     def faults(self, seconds: float, leads: int = 1) -> "Faults":
         """Return the faults for a signal of this length, on a board with so many leads."""
-        from holtersim.models import Faults, Stall  # the models are slow to import, and most replays need none
+        from holtersim.parts.faults import Faults, Stall  # slow to import, and most replays need none
 
         def moment(flag: str, text: str) -> float:
             if (time := parse_time(text)) >= seconds:

@@ -11,9 +11,9 @@ from holter.errors import HolterError
 from holter.simulate.engines import NewDump, Recorded, in_words, on_battery, unsampled
 from holter.simulate.request import Request, at_electrodes
 from holtersim import Cycles, Run
-from holtersim.memory import UNMODELLED_BYTES
-from holtersim.models import Boot, SimulatedBoard
-from holtersim.run import since
+from holtersim.fast.memory import UNMODELLED_BYTES
+from holtersim.fast.models import Boot, SimulatedBoard
+from holtersim.fast.run import since
 
 
 def simulated(

@@ -22,7 +22,7 @@ from holter.simulate.injected import Injected
 from holter.times import Time
 
 if TYPE_CHECKING:
-    from holtersim.models import Faults
+    from holtersim.parts.faults import Faults
 
 
 @dataclass(frozen=True)

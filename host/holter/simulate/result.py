@@ -30,7 +30,7 @@ _STAGES = {
 
 @dataclass(frozen=True)
 class ReplayResult:
-    """A dump, and what making it cost. Cycles are an RP2040's, or on an ESP32 follow `holtersim.xtensa`."""
+    """A dump, and what making it cost. Cycles are an RP2040's, or on an ESP32 follow `holtersim.fast.xtensa`."""
 
     path: Path
     source: Source  # as the firmware was given it

@@ -25,7 +25,7 @@ from holterlab.bench import long
 from holterlab.bench.common import records as find
 
 if TYPE_CHECKING:
-    from holtersim.emulator.board import EmulatedBoard
+    from holtersim.board.rp2040.board import EmulatedBoard
 
 _BEFORE_THE_PULL_SECONDS = 15.0
 _SLICE_SECONDS = 10.0
@@ -34,7 +34,7 @@ _SERVED_SPEED = 10.0  # times real time, while the host talks to the board
 
 def _pull(board: "EmulatedBoard", folder: Path, stop: bool) -> list[Path]:
     """Do what `holter pull --delete` does, through the board's serial port."""
-    from holtersim.emulator.server import Server
+    from holtersim.board.server import Server
 
     with Server(board, speed=_SERVED_SPEED) as server, Connection(server.url) as connection:
         return [pulled.path for pulled in pull(connection, folder, delete=True, stop=stop).recordings]
@@ -52,7 +52,7 @@ def _wear(board: "EmulatedBoard", patience: float) -> None:
 
 def on_board(source: Source, image: Path | None, folder: Path, progress: Progress | None) -> dict[str, Any]:
     """Flash the default UF2, record a little, pull; wear the board for all of `source`, and pull into `folder`."""
-    from holtersim.emulator.heap import HeapWatch
+    from holtersim.board.rp2040.heap import HeapWatch
 
     firmware, began = build.configure()[0], time.process_time()
     board = emulate.wired(firmware.board, firmware.uf2(image), at_electrodes(source, progress))

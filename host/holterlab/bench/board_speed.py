@@ -22,7 +22,7 @@ from holter.times import format_time, parse_time
 from holterlab.bench.common import records as find
 
 if TYPE_CHECKING:
-    from holtersim.emulator.emulated import Emulated
+    from holtersim.board.rp2040.emulated import Emulated
 
 _CONVERSIONS_A_SAMPLE = 4  # at the Pico's 360 Hz
 _SPARE_SECONDS = 8  # to start, and to take the last samples
@@ -31,9 +31,9 @@ _CLOSING_SECONDS = 2
 
 def _codes(source: Source, board: Board) -> NDArray[np.uint16]:
     """Return what the ADC makes of a source, through the AD8232."""
-    from holtersim.models import ad8232
-    from holtersim.models.body import Body, analog_filter
-    from holtersim.models.converter import CHUNK, Converter
+    from holtersim.parts import ad8232
+    from holtersim.parts.body import Body, analog_filter
+    from holtersim.parts.converter import CHUNK, Converter
 
     sos = analog_filter(board.frontend["band_hz"], board.fs, ad8232.POLES, low_pass=True)
     body, converter = Body(at_electrodes(source, None), board.fs, sos, []), Converter(0)
@@ -43,7 +43,7 @@ def _codes(source: Source, board: Board) -> NDArray[np.uint16]:
 
 
 def _reference(uf2: bytes, codes: NDArray[np.uint16]) -> "Emulated":
-    from holtersim.emulator.pico import Pico
+    from holtersim.board.rp2040.pico import Pico
 
     pico = Pico(uf2)
     pico.connect_adc(partial(next, iter(codes.tolist()), None))
@@ -51,7 +51,7 @@ def _reference(uf2: bytes, codes: NDArray[np.uint16]) -> "Emulated":
 
 
 def _timed(uf2: bytes, codes: NDArray[np.uint16]) -> "Emulated":
-    from holtersim.emulator.timed import TimedPico
+    from holtersim.board.rp2040.timed import TimedPico
 
     pico, chunks = TimedPico(uf2), iter([codes])
     pico.rp2040.codes = lambda _period: next(chunks, codes[:0])
@@ -78,7 +78,7 @@ def _record(make: Callable[[], "Emulated"], seconds: float, progress: Progress) 
 def run(record: Path, seconds: float, image: Path | None, progress: Progress) -> dict[str, Any]:
     """Give both the default UF2 and the same conversions."""
     emulate.require_emulator()
-    from holtersim.emulator import native
+    from holtersim.board.rp2040 import native
 
     native.library()  # compiled once for good, so not a part of a run
     firmware = build.configure()[0]

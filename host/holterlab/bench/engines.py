@@ -17,7 +17,8 @@ from holter.settings import check_choice
 from holter.simulate import emulate
 from holterlab.bench.common import parallel, replayed
 from holterlab.bench.common import records as find
-from holtersim import SimulationError, costs
+from holtersim import SimulationError
+from holtersim.fast import costs
 
 Row = dict[str, Any]
 
@@ -101,14 +102,14 @@ def run(
 def measure_costs(image: Path | None) -> costs.Prices:
     """Measure each of the fast engine's prices on the board engine."""
     emulate.require_emulator()
-    from holtersim.emulator import probes
+    from holtersim.board.rp2040 import probes
 
     return probes.measure(uf2.write(stock.pages(image)))
 
 
 def costs_against(measured: costs.Prices) -> list[Row]:
     """Return a row for each price: as the fast engine has it, and as measured."""
-    from holtersim.emulator.probes import STATEMENTS
+    from holtersim.board.rp2040.probes import STATEMENTS
 
     return [
         {

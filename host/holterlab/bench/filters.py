@@ -16,7 +16,7 @@ from holter.dump import Lead
 from holter.settings import Options
 from holter.simulate.models import simulated
 from holterlab.bench.faults import opened
-from holtersim.models import Faults
+from holtersim.parts.faults import Faults
 
 Millivolts = npt.NDArray[np.float64]
 Filter = Callable[[Millivolts, int], Millivolts]

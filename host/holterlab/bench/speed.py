@@ -93,7 +93,7 @@ def _emulator_speed() -> float | None:
     image = os.environ.get("HOLTER_PICO_IMAGE")
     if not image or find_spec("rp2040py") is None:
         return None
-    from holtersim.emulator.pico import Pico
+    from holtersim.board.rp2040.pico import Pico
 
     pico = Pico(Path(image).read_bytes())
     pico.run(2)

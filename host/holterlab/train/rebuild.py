@@ -22,7 +22,7 @@ from holterlab.train.labels import corpus
 from holterlab.train.labels.train import shipped
 from holterlab.train.rhythms.train import train as train_rhythms
 from holterlab.train.weights import save_arrays
-from holtersim.machine import firmware_root
+from holtermpy.mpy import firmware_root
 
 WEIGHTS = firmware_root() / "holterfw" / "analysis" / "labels" / "weights.py"
 PARTS = ("device", "host", "beats", "rhythms")

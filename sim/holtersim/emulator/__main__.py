@@ -16,7 +16,7 @@ from holtercc import CompileError
 from holtersim.errors import SimulationError
 
 if TYPE_CHECKING:
-    from holtersim.emulator.timed import TimedPico
+    from holtersim.board.rp2040.timed import TimedPico
 
 _BEAT_SECONDS = 0.8
 _WAVES = ((0.2, 0.025, 0.12), (0.36, 0.01, 1.0), (0.39, 0.01, -0.2), (0.62, 0.045, 0.25))  # P, R, S, T: when, width, mV
@@ -32,8 +32,8 @@ def _beats(fs: float) -> Iterator[NDArray[np.float64]]:
 
 def _emulated(uf2: bytes) -> "TimedPico":
     """Return a bare Pico; or, for a UF2 that holds the firmware, the board that its settings describe, on a wearer."""
-    from holtersim.emulator.board import EmulatedBoard
-    from holtersim.emulator.timed import TimedPico
+    from holtersim.board.rp2040.board import EmulatedBoard
+    from holtersim.board.rp2040.timed import TimedPico
 
     pico = TimedPico(uf2)
     if not pico.formatted or "settings.json" not in (files := pico.files()).listdir("/"):
@@ -54,7 +54,7 @@ def main() -> None:
     if not arguments.speed > 0:
         parser.exit(1, f"--speed {arguments.speed:g} is not a positive number\n")
     try:
-        from holtersim.emulator.server import Server
+        from holtersim.board.server import Server
 
         server = Server(_emulated(arguments.uf2.read_bytes()), arguments.port, arguments.speed)
     except ImportError:

@@ -5,9 +5,9 @@ import pytest
 from fakeboard import FakeBoard
 from holter import synthetic
 from holter.device import build, connection, ports, stock, uf2
-from holtersim import mpy
-from holtersim.emulator.layout import FLASH_START
-from holtersim.emulator.server import Server
+from holtermpy import mpy
+from holtersim.board.rp2040.layout import FLASH_START
+from holtersim.board.server import Server
 
 _compile_once = functools.cache(mpy.compile_module)
 

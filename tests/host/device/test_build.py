@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from holter import boards, synthetic
 from holter.device import build, stock, uf2
 from holter.errors import HolterError
-from holtersim.emulator import layout
+from holtersim.board.rp2040 import layout
 
 FILES = layout.FLASH_START + layout.FILES_START
 

@@ -9,7 +9,7 @@ from fakeboard import ESP32, PICO
 from holter.device import build, ports, restart, uf2
 from holter.device.flash import flash
 from holter.errors import HolterError
-from holtersim.emulator import layout
+from holtersim.board.rp2040 import layout
 
 
 def contents(board):

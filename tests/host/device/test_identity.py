@@ -13,7 +13,7 @@ from holter import boards
 from holter.boards.chips import RP2040_W, RP2350
 from holter.device import build, ports, stock, uf2
 from holter.errors import HolterError
-from holtersim.emulator import layout
+from holtersim.board.rp2040 import layout
 
 RELEASED = Path(__file__).parents[2] / "released"
 INFO = "UF2 Bootloader v1.0\r\nModel: Some board\r\nBoard-ID: {}\r\n"

@@ -15,8 +15,8 @@ import holter
 from holter import boards
 from holter.device import build, connection, files
 from holterlab.bench.restarts import Worn, restarts
-from holtersim.emulator.server import Server
-from holtersim.models import Faults, Stall
+from holtersim.board.server import Server
+from holtersim.parts.faults import Faults, Stall
 
 pytest.importorskip("rp2040py")
 

@@ -9,13 +9,13 @@ import pytest
 import holter
 from holter.device import build, connection
 from holter.device.flash import flash
-from holtersim.emulator.server import Server
+from holtersim.board.server import Server
 
 pytest.importorskip("rp2040py")
 
 
 def test_status_monitor_flash_and_pull_through_mpremote(cli, pico_image, tmp_path, monkeypatch, ecg):
-    from holtersim.emulator.timed import TimedPico
+    from holtersim.board.rp2040.timed import TimedPico
 
     monkeypatch.setattr(connection, "PATIENCE", 300)
     firmware, _ = build.configure(codec="lossless", detector="window", play=ecg.source())

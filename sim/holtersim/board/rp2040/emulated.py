@@ -1,0 +1,119 @@
+"""What a user can do to an emulated Pico, whichever core runs it: load it, type at it, look at its files."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from littlefs import LittleFS
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.device.load_flash import decode_block
+
+from holtersim.board.rp2040 import layout
+from holtersim.board.rp2040.console import Console
+from holtersim.errors import SimulationError
+
+PROMPT = b">>> "
+_CALL_SECONDS = 60
+
+
+class _Silent:
+    """Takes the place of rp2040py's logger, which reports every register that it does not model."""
+
+    def debug(self, component: str, message: str) -> None:
+        pass
+
+    info = warning = error = debug
+
+
+class Emulated(ABC):
+    """An RP2040 that has just been given a UF2 and powered up, on a computer's USB port. It runs only inside `run`."""
+
+    def __init__(self, rp2040: Any, uf2: bytes) -> None:
+        self.rp2040 = rp2040
+        self.rp2040.logger = _Silent()
+        self.rp2040.load_bootrom(BOOTROM_B1)
+        self.clock = self.rp2040.clock
+        self.resets = 0  # by the watchdog, which machine.reset() uses too
+        self._console = Console(self.rp2040.usb_ctrl)
+        self._deadline = self.clock.create_alarm(self.stop)
+        self.load(uf2)
+        self.rp2040.leave_reset()
+
+    @abstractmethod
+    def run(self, seconds: float) -> None:
+        """Let virtual time pass, or less of it if something calls `stop`. Time asleep costs nothing."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Make `run` return after the present instruction."""
+
+    @abstractmethod
+    def connect_adc(self, convert: Callable[[], int | None]) -> None:
+        """Have each conversion, on any channel, give the code that `convert` returns then; None stops the ADC."""
+
+    @property
+    def seconds(self) -> float:
+        """Virtual time since the first power-up."""
+        return float(self.clock.nanos) / 1e9
+
+    def load(self, uf2: bytes) -> None:
+        """Write a UF2 to the flash, as the boot ROM would."""
+        flash = self.rp2040.flash
+        for at in range(0, len(uf2), layout.UF2_BLOCK):
+            block = decode_block(uf2[at : at + layout.UF2_BLOCK])
+            offset = block.flash_address - layout.FLASH_START
+            if not 0 <= offset <= len(flash) - len(block.payload):
+                raise ValueError(f"the UF2 has a block for {block.flash_address:#x}, which is not in the flash")
+            flash[offset : offset + len(block.payload)] = block.payload
+
+    @property
+    def file_space(self) -> memoryview:
+        """The part of the flash that holds the file system."""
+        flash = memoryview(self.rp2040.flash)
+        return flash[layout.files_in(flash)]
+
+    @property
+    def formatted(self) -> bool:
+        """Whether there is a file system yet."""
+        return b"littlefs" in bytes(self.file_space[: 2 * layout.SECTOR])
+
+    def files(self) -> LittleFS:
+        """A copy of the file system as it now stands in the flash."""
+        return layout.file_system(bytes(self.file_space))
+
+    def add_files(self, contents: dict[str, bytes]) -> None:
+        """Put files, by path, into the file system of a board that has not begun to boot."""
+        space = self.file_space
+        space[:] = layout.filled(self.files() if self.formatted else layout.file_system(size=len(space)), contents)
+
+    def call(self, line: str) -> str:
+        """Type one line at the prompt of a board that runs no program, and return what it prints."""
+        self.send(line.encode() + b"\r")
+        printed, give_up = b"", self.seconds + _CALL_SECONDS
+        while not (printed.partition(line.encode() + b"\r\n")[2].endswith(PROMPT)):
+            if self.seconds > give_up:
+                raise SimulationError("MicroPython did not come back to its prompt on the board engine")
+            self.run(0.05)
+            printed += self.receive()
+        return printed.partition(line.encode())[2].removesuffix(PROMPT).decode().strip()
+
+    def send(self, data: bytes) -> None:
+        """Type at the serial port."""
+        self._console.send(data)
+
+    def receive(self) -> bytes:
+        """What the board has printed since the last call."""
+        data = bytes(self._console.received)
+        self._console.received.clear()
+        return data
+
+    def drive(self, pin: int, level: bool | None) -> None:
+        """Hold a GPIO pin high or low from outside, or with None leave it to its pull resistor."""
+        if level is None:
+            self.rp2040.gpio[pin].release_input()
+        else:
+            self.rp2040.gpio[pin].set_input_value(level)
+
+    def attach(self, address: int, peripheral: object) -> None:
+        """Replace the peripheral at an address."""
+        self.rp2040.peripherals[address >> 12] = peripheral
