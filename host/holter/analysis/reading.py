@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -17,6 +17,7 @@ from holter.analysis import arrays, events
 from holter.analysis import labels as table
 from holter.analysis.events import pacing
 from holter.analysis.events.intervals import Rhythm, touches
+from holter.analysis.remarks import Remark
 from holter.analysis.st.levels import OUTLINE_SECONDS
 from holter.analysis.st.trend import Trend, trend
 from holter.dump import Beats, Recording
@@ -35,20 +36,6 @@ OTHER_NOTE = "(N"
 
 _PER_BEAT = ("samples", "labels", "families", "st_uv", "outlines_uv")
 _VERSION = 1
-
-
-class Remark(NamedTuple):
-    """What a person has said of samples `first` to `last`, for the report.
-
-    The kinds are "note", "diary", "strip" and "conclusion", with their own text; and "confirmed", "rejected" and
-    "omitted", whose text is the kind of a finding or of a strip.
-    """
-
-    kind: str
-    first: int
-    last: int
-    text: str
-    lead: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

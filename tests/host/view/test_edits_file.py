@@ -58,7 +58,7 @@ def _with(**changes):
         (lambda text: b"\xff\xfe\xfd" * 99, "damaged"),
         (lambda text: b"[" * 100_000, "damaged"),
         (lambda text: b"[1]", "not a file of microholter's edits"),
-        (_with(version=2), "version 2, which needs a newer microholter"),
+        (_with(version=3), "version 3, which needs a newer microholter"),
         (_with(version="1"), 'needs a "version"'),
         (_with(dump={"bytes": 1}), 'needs a "version", a "dump"'),
         (_with(steps=None), '"steps"'),
@@ -89,6 +89,8 @@ _JSON = some.recursive(
 @given(some.sampled_from(list(KEYS)), some.data())
 def test_a_step_is_refused_or_is_read_back_the_same(do, data):
     good = {"label": "V", "beats": [1], "what": "AF", "lead": 0, "at": 1, "from": 1, "to": 2.5, "text": "\ud800"}
+    good |= {"ms": -40, "mv": 1.5, "reading": "0", "findings": [{"what": "\ud800", "from": 1, "to": 2}]}
+    good["what"] = {"bound": "T end", "describe": "sex"}.get(do, "AF")
     values = {"do": do} | {key: good[key] for key in KEYS[do]}
     key = data.draw(some.sampled_from(list(values)))
     line = Step.of(values).line

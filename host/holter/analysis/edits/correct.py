@@ -1,16 +1,18 @@
 """Applies edits to a reading, and puts what they changed into words."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from holter import spans
+from holter.analysis.edits import standing
 from holter.analysis.edits.file import Edits
-from holter.analysis.edits.steps import MARKS, Step
+from holter.analysis.edits.steps import MARKS, Finding, Step, counted
 from holter.analysis.labels import PACED
-from holter.analysis.reading import NOISE, Reading, Remark
+from holter.analysis.reading import NOISE, Reading
+from holter.analysis.remarks import Remark
 from holter.analysis.st.trend import WINDOW_SECONDS
 from holter.times import format_time
 
@@ -20,28 +22,28 @@ SAME_BEAT_SECONDS = 0.15
 ST, ST_SHIFT = "ST", "ST shift"
 _ADDED = -1
 
-# The kind of remark that a step makes, or takes back. It replaces any earlier one about the same thing.
-_MAKES = {"note": "note", "diary": "diary", "strip": "strip", "conclude": "conclusion"}
-_MAKES |= {"confirm": "confirmed", "reject": "rejected", "omit": "omitted"}
-_ABOUT = {"confirm": "finding", "reject": "finding", "reopen": "finding", "restore": "omit"}
-
 
 def corrected(reading: Reading, edits: Edits) -> Reading:
     """Return a reading with the edits made in it, and with its `changes` and `remarks`."""
     if not edits.steps:
         return reading
-    standing, draft = _standing(edits.steps), _Draft(reading)
+    fs, verdicts, draft = reading.fs, standing.verdicts(edits.steps), _Draft(reading)
     for step in edits.steps:
         if step.do in ("relabel", "add", "delete"):
             draft.edit_beats(step)
         elif step.do in ("mark", "clear"):
-            draft.mark(step.what, *step.span(reading.fs), on=step.do == "mark")
-        elif step.do == "reject" and step in standing:
-            draft.reject(step)
+            draft.mark(step.what, *step.span(fs), on=step.do == "mark")
+        elif step.verdict == "reject":
+            for finding in step.findings:
+                if verdicts.get(finding) is step:
+                    draft.reject(finding)
 
-    made = (Remark(_MAKES[step.do], *step.span(reading.fs), step.text or step.what, step.lead) for step in standing)
+    judged = (Remark(f"{step.verdict}ed", *each.span(fs), each.what, each.lead) for each, step in verdicts.items())
+    made = [*judged, *standing.remarks(edits.steps, fs)]
+    if (last := edits.steps[-1]).do == "sign" and last.text:
+        made.append(Remark("signed", 0, 0, f"{last.text}, {last.when[:16].replace('T', ' ')}".removesuffix(", ")))
     remarks = sorted((each for each in made if each.first <= reading.length), key=lambda each: each.first)
-    changes = [*draft.changes(), *_remarks_in_words(remarks)]
+    changes = [*draft.changes(), *standing.in_words(remarks)]
     if edits.dump.samples > reading.length:
         end = format_time(reading.length / reading.fs)
         changes.append(f"the dump has since been cut short, so any edits after {end} are left out")
@@ -64,12 +66,6 @@ def _label_behind(finding: str) -> str | None:
 
 def _rhythm_behind(finding: str) -> str | None:
     return {"AF": "AF", "brief AF": "AF", "VF": "VF"}.get(finding)
-
-
-def _standing(steps: Sequence[Step]) -> list[Step]:
-    """The remarks that no later step has replaced or taken back. Empty text takes one back."""
-    latest = {(_ABOUT.get(step.do, step.do), step.what, step.lead, step.start, step.stop): step for step in steps}
-    return [step for step in latest.values() if step.do in _MAKES and (step.text or step.what)]
 
 
 class _Draft:
@@ -103,7 +99,7 @@ class _Draft:
         if first < min(past, self.reading.length):
             self.reading = (self.reading.marked if on else self.reading.cleared)(name, first, past)
 
-    def reject(self, step: Step) -> None:
+    def reject(self, step: Finding) -> None:
         """Take away what a finding rests on, as `rejection` says."""
         first, last = step.span(self.reading.fs)
         if label := _label_behind(step.what):
@@ -135,12 +131,12 @@ class _Draft:
         before, after = self.original.labels[self.rows[kept]], self.labels[kept]
         changed = before != after
         for (old, new), count in Counter(zip(before[changed].tolist(), after[changed].tolist(), strict=True)).items():
-            yield f"{_counted(count, 'beat')} relabelled from {old} to {new}"
+            yield f"{counted(count, 'beat')} relabelled from {old} to {new}"
         for count, verb in ((int((~kept).sum()), "added"), (len(self._deleted()), "deleted")):
             if count:
-                yield f"{_counted(count, 'beat')} {verb}"
+                yield f"{counted(count, 'beat')} {verb}"
         if self.strays:
-            yield f"{_counted(len(self.strays), 'relabelled beat')} no longer found"
+            yield f"{counted(len(self.strays), 'relabelled beat')} no longer found"
         both = self.original, self.reading
         for name in MARKS:
             was, now = (each.unreadable if name == NOISE else each.rhythms.get(name, ()) for each in both)
@@ -164,21 +160,3 @@ class _Draft:
         before = (after - 1).clip(min=0)
         nearest = np.where(abs(self.samples[before] - wanted) < abs(self.samples[after] - wanted), before, after)
         return nearest, abs(self.samples[nearest] - wanted) <= self.reach
-
-
-def _remarks_in_words(remarks: Sequence[Remark]) -> Iterator[str]:
-    counts = Counter(each.kind for each in remarks)
-    for verdict in ("confirmed", "rejected"):
-        if kinds := Counter(each.text for each in remarks if each.kind == verdict):
-            which = ", ".join(f"{kind}: {count:,}" for kind, count in kinds.items())
-            yield f"{_counted(counts[verdict], 'finding')} {verdict} ({which})"
-    if notes := counts["note"] + counts["diary"]:
-        yield "1 note or diary entry written" if notes == 1 else f"{notes:,} notes or diary entries written"
-    if counts["strip"] or counts["omitted"]:
-        yield "strips chosen"
-    if counts["conclusion"]:
-        yield "a conclusion written"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -17,7 +17,7 @@ from holter.dump import Recording
 from holter.dump.fingerprint import Fingerprint
 from holter.errors import HolterError
 
-FORMAT, VERSION = "microholter edits", 1
+FORMAT, VERSION = "microholter edits", 2  # version 2 added steps and keys, so a file of version 1 is read as it is
 ENDING = ".edits.json"
 _WAY_OUT = "It is left as it is: mend it, move it away, or give --ignore-edits"
 
@@ -29,6 +29,12 @@ class Edits:
     dump: Fingerprint
     steps: tuple[Step, ...] = ()
     undone: tuple[Step, ...] = ()
+
+    @property
+    def left_out(self) -> tuple[int, ...]:
+        """The leads that the second reading is to be made without."""
+        latest = {step.lead or 0: step.do for step in self.steps if step.do in ("exclude", "include")}
+        return tuple(sorted(lead for lead, do in latest.items() if do == "exclude"))
 
     def then(self, step: Step) -> "Edits":
         return replace(self, steps=(*self.steps, step), undone=())
@@ -117,7 +123,8 @@ class EditsFile:
         if type(version := given.get("version")) is int and version > VERSION:
             raise self._refusal(f"has version {version}, which needs a newer microholter")
         dump = Fingerprint.parse(given.get("dump"))
-        if version != VERSION or not dump or not all(type(given.get(key)) is list for key in ("steps", "undone")):
+        listed = all(type(given.get(key)) is list for key in ("steps", "undone"))
+        if type(version) is not int or version < 1 or not dump or not listed:
             raise self._refusal('is damaged: it needs a "version", a "dump", "steps" and "undone"')
         if not dump.is_of(self.recording, self.fingerprint):
             raise self._refusal(f"belongs to another dump than {self.recording.path.name}, or that has been altered")

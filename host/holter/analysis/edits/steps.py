@@ -1,51 +1,85 @@
 """One edit. It names times, and never a beat's or a family's number, so it means the same in any reading."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from holter.analysis.labels import LABELS
 from holter.analysis.reading import NOISE
+from holter.analysis.remarks import BOUNDS, DETAILS
 from holter.dump.groups import LONGEST_RECORDING_SECONDS
 from holter.errors import HolterError
 from holter.spans import Span
 
 MARKS = (NOISE, "AF", "VF")
+VERDICTS = ("confirm", "reject", "reopen")
 LONGEST_TEXT = 20_000
 _DECIMALS = 3  # half a sample is 0.98 ms at the highest rate, so a time to the millisecond names one sample
 
 KEYS = {
     "relabel": ("label", "beats"),
+    "normal": ("beats",),
     "add": ("label", "beats"),
     "delete": ("beats",),
     "mark": ("what", "from", "to"),
     "clear": ("what", "from", "to"),
-    "confirm": ("what", "lead", "from", "to"),
-    "reject": ("what", "lead", "from", "to"),
-    "reopen": ("what", "lead", "from", "to"),
+    **dict.fromkeys(VERDICTS, ("what", "lead", "from", "to")),
+    **{f"{verdict} all": ("findings",) for verdict in VERDICTS},
+    "exclude": ("lead",),
+    "include": ("lead",),
+    "bound": ("what", "from", "to", "ms"),
+    "caliper": ("lead", "from", "to", "mv", "text"),
     "note": ("at", "text"),
     "diary": ("at", "text"),
     "strip": ("from", "to", "text"),
     "omit": ("what", "from", "to"),
     "restore": ("what", "from", "to"),
+    "describe": ("what", "text"),
     "conclude": ("text",),
+    "sign": ("text", "reading"),
 }
-"""What a step can do, and the keys that it has besides "do" and "when"."""
+"""What a step can do, and the keys that it has besides "do", "reopens" and "when"."""
 
-_OPTIONAL = ("lead", "when")
+_OPTIONAL = ("ms", "mv", "reading", "reopens", "when")  # and the "lead" of a verdict
+_CHOICES: dict[str, Collection[str]] = {"mark": MARKS, "clear": MARKS, "bound": BOUNDS, "describe": DETAILS}
+
+
+class Finding(NamedTuple):
+    """How a verdict names what it is on: by its kind, and the seconds of its two ends."""
+
+    what: str
+    start: float
+    stop: float
+    lead: int | None = None
+
+    def span(self, fs: float) -> Span:
+        return round(self.start * fs), round(self.stop * fs)
+
+    def given(self) -> dict[str, Any]:
+        """As the file holds it."""
+        lead = {} if self.lead is None else {"lead": self.lead}
+        return {"what": self.what, **lead, "from": self.start, "to": self.stop}
+
+
+def _is_number(value: Any, least: float, most: float) -> bool:
+    return type(value) in (int, float) and least <= value <= most
 
 
 def _is_time(value: Any) -> bool:
-    return type(value) in (int, float) and 0 <= value <= LONGEST_RECORDING_SECONDS
+    return _is_number(value, 0, LONGEST_RECORDING_SECONDS)
 
 
 def _is_text(value: Any) -> bool:
     return isinstance(value, str) and len(value) <= LONGEST_TEXT
+
+
+def _are_findings(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(each, dict) for each in value)
 
 
 _TIME = (_is_time, "seconds from the start")
@@ -54,8 +88,11 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "label": (lambda value: value in list(LABELS), f"one of {' '.join(LABELS)}"),
     "beats": (lambda value: isinstance(value, list) and all(map(_is_time, value)), "a list of seconds from the start"),
     "lead": (lambda value: type(value) is int and 0 <= value < 3, "0, 1 or 2"),
+    "ms": (lambda value: _is_number(value, -1000, 1000), "milliseconds from the R peak, within 1,000"),
+    "mv": (lambda value: _is_number(value, -1000, 1000), "millivolts, within 1,000"),
+    **dict.fromkeys(("findings", "reopens"), (_are_findings, 'a list of findings, each with "what", "from" and "to"')),
     **dict.fromkeys(("at", "from", "to"), _TIME),
-    **dict.fromkeys(("what", "text", "when"), _TEXT),
+    **dict.fromkeys(("what", "text", "reading", "when"), _TEXT),
 }
 
 
@@ -72,36 +109,35 @@ class Step:
     do: str
     label: str = ""
     beats: npt.NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    what: str = ""  # one of MARKS, or the kind of a finding or of a strip
+    what: str = ""  # one of MARKS, BOUNDS or DETAILS, or the kind of a finding or of a strip
     lead: int | None = None
     start: float = 0
     stop: float = 0
     text: str = ""
+    value: float | None = None  # its "ms" or its "mv"
+    findings: tuple[Finding, ...] = ()  # that its verdict is on
+    reopens: tuple[Finding, ...] = ()  # confirmed ones that it undoes, with its maker's leave
+    reading: str = ""  # a checksum of what was signed
+    when: str = ""
 
     @classmethod
     def of(cls, given: Any) -> "Step":
         """Check a step as JSON gives it."""
         if not isinstance(given, dict) or given.get("do") not in list(KEYS):
             raise HolterError(f'"do" must be one of {", ".join(KEYS)}')
-        do, keys = given["do"], (*KEYS[given["do"]], "when")
-        if unknown := sorted(set(given) - {"do", *keys}):
-            raise HolterError(f'"{do}" takes no {json.dumps(unknown[0])}')
-        for key in keys:
-            holds, rule = _RULES[key]
-            if not (holds(given[key]) if key in given else key in _OPTIONAL):
-                raise HolterError(f'"{key}" must be {rule}')
-        if do in ("mark", "clear") and given["what"] not in MARKS:
-            raise HolterError(f'"what" must be one of {", ".join(MARKS)}')
-        start, stop = (given.get(key) or given.get("at") or 0 for key in ("from", "to"))
-        if stop < start:
-            raise HolterError('"to" must not be before "from"')
+        do = given["do"]
+        values = {"do": do} | _checked(do, given, ("do", *KEYS[do], "reopens", "when"))
+        own = {key: values[key] for key in ("label", "what", "lead", "text", "reading", "when") if key in values}
+        own["start"], own["stop"] = (values.get(key) or values.get("at") or 0 for key in ("from", "to"))
+        own["value"], own["beats"] = values.get("ms", values.get("mv")), np.array(values.get("beats", ()), float)
+        own["reopens"] = _findings(values.get("reopens", ()))
+        own["findings"] = _findings([values] if do in VERDICTS else values.get("findings", ()))
+        return cls(json.dumps(values, ensure_ascii=False), do, **own)
 
-        # Half of a surrogate pair, which JSON can hold, has no UTF-8.
-        values = {key: given[key] for key in ("do", *keys) if key in given}
-        values |= {key: text.encode(errors="replace").decode() for key, text in values.items() if type(text) is str}
-        own = {key: values[key] for key in ("do", "label", "what", "lead", "text") if key in values}
-        beats = np.array(values.get("beats", ()), float)
-        return cls(json.dumps(values, ensure_ascii=False), **own, beats=beats, start=start, stop=stop)
+    @property
+    def verdict(self) -> str:
+        """One of VERDICTS, whether on one finding or on many; empty for any other step."""
+        return verb if (verb := self.do.removesuffix(" all")) in VERDICTS else ""
 
     def span(self, fs: float) -> Span:
         return round(self.start * fs), round(self.stop * fs)
@@ -109,16 +145,56 @@ class Step:
     @cached_property
     def words(self) -> str:
         """What it does, to follow "Undo"."""
-        beats = "1 beat" if len(self.beats) == 1 else f"{len(self.beats):,} beats"
+        if self.do.endswith(" all"):
+            return f"{self.do} {len(self.findings):,} of {', '.join(sorted({each.what for each in self.findings}))}"
+        beats, lead = counted(len(self.beats), "beat"), f"lead {(self.lead or 0) + 1}"
+        write, add = ("write", "add") if self.text else ("remove", "remove")
         named = {
             "relabel": f"label {beats} {self.label}",
+            "normal": f"call {beats} normal",
             "add": f"add {beats}",
             "delete": f"delete {beats}",
-            "note": "write a note" if self.text else "remove a note",
-            "diary": "write a diary entry" if self.text else "remove a diary entry",
-            "strip": "add a strip" if self.text else "remove a strip",
+            "exclude": f"leave out {lead}",
+            "include": f"put back {lead}",
+            "bound": f"{'put back' if self.value is None else 'move'} the {self.what}",
+            "caliper": f"{add} a measurement",
+            "note": f"{write} a note",
+            "diary": f"{write} a diary entry",
+            "strip": f"{add} a strip",
             "omit": "leave out strips",
             "restore": "put back strips",
+            "describe": f"{write} “{DETAILS.get(self.what)}”",
             "conclude": "write the conclusion",
+            "sign": "sign" if self.text else "remove the signature",
         }
         return named.get(self.do, f"{self.do} {self.what}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _checked(do: str, given: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """The values of a step, or of a finding within one, in the order of `keys`."""
+    if unknown := sorted(set(given) - set(keys)):
+        raise HolterError(f'"{do}" takes no {json.dumps(unknown[0])}')
+    values = {}
+    for key in (key for key in keys if key != "do"):
+        holds, rule = _RULES[key]
+        if key not in given and (key in _OPTIONAL or (key == "lead" and "what" in keys)):
+            continue
+        if not holds(value := given.get(key)):
+            raise HolterError(f'"{key}" must be {rule}')
+        if holds is _are_findings:
+            value = [_checked(key, each, KEYS["confirm"]) for each in given[key]]
+        # Half of a surrogate pair, which JSON can hold, has no UTF-8.
+        values[key] = value.encode(errors="replace").decode() if isinstance(value, str) else value
+    if do in _CHOICES and given["what"] not in _CHOICES[do]:
+        raise HolterError(f'"what" must be one of {", ".join(_CHOICES[do])}')
+    if given.get("to", 0) < given.get("from", 0):
+        raise HolterError('"to" must not be before "from"')
+    return values
+
+
+def _findings(given: Collection[dict[str, Any]]) -> tuple[Finding, ...]:
+    return tuple(Finding(each["what"], each["from"], each["to"], each.get("lead")) for each in given)
