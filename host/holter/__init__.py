@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from holter.analysis.second import analyse
     from holter.formats.source import Hints, Source
     from holter.formats.writing import decode
+    from holter.opening import open_recording
     from holter.report import plot, write_report
     from holter.simulate import ReplayResult, replay
 
@@ -33,6 +34,7 @@ _LATE = {
     "Source": "formats.source",
     "analyse": "analysis.second",
     "decode": "formats.writing",
+    "open_recording": "opening",
     "plot": "report",
     "replay": "simulate",
     "write_report": "report",
@@ -50,6 +52,7 @@ __all__ = [
     "Source",
     "analyse",
     "decode",
+    "open_recording",
     "plot",
     "read",
     "replay",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from holter.analysis import cache, edits
 from holter.analysis.events.intervals import touches
 from holter.analysis.reading import DEVICE, HOST, NOISE, Reading
 from holter.analysis.st import levels
-from holter.dump import Recording, opened
+from holter.dump import Recording
 from holter.dump.spool import spooled
 from holter.errors import HolterError
 from holter.files import PathLike
+from holter.opening import open_recording
 from holter.progress import Progress, shared
 from holter.spans import merge
 
@@ -28,12 +29,15 @@ Choice = str | Reading
 _SAME_BEAT_SECONDS = 0.2
 
 
-def analyse(recording: Recording | PathLike, progress: Progress | None = None, ignore_edits: bool = False) -> Reading:
+def analyse(
+    recording: Recording | PathLike, progress: Progress | None = None, ignore_edits: bool = False, **flags: Any
+) -> Reading:
     """Read a dump again: its beats and their labels, its rhythms, what is unreadable, and ST.
 
-    Any edits that a person has made in `holter view` are applied, and listed in the reading's `changes`.
+    Any edits that a person has made in `holter view` are applied, and listed in the reading's `changes`. Any file
+    that `replay` reads will do in place of a dump, with `replay`'s `flags`.
     """
-    recording = opened(recording)
+    recording = open_recording(recording, **flags)
     file = edits.EditsFile(recording)
     made = file.read() if not ignore_edits and file.path.exists() else None  # refused before the long work, not after
     reading = cache.find(recording) or _automatic(recording, progress)

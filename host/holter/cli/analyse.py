@@ -5,17 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from holter import files, spans
+from holter import files, opening, spans
 from holter.analysis.events import Thresholds
 from holter.cli import common, events
-from holter.dump import read
 from holter.errors import HolterError
 from holter.times import format_time
 
 
-@common.with_flags(Thresholds)
+@common.with_flags(Thresholds, *common.INPUT)
 def analyse(
-    dump: common.Dump,
+    dump: common.AnyFile,
     output: Annotated[str, typer.Option("-o", "--output", metavar="OUT", help="Beats and rhythms go to OUT.ann.")],
     *,
     ignore_edits: events.IgnoreEdits = False,
@@ -24,15 +23,13 @@ def analyse(
     as_json: common.Json = False,
     **limits: Any,
 ) -> None:
-    """Read a dump again on the host: beats, labels, AF, VF, pacing, pauses and ST. Also `analyze`."""
+    """Read a recording on the host: beats, labels, AF, VF, pacing, pauses and ST. Also `analyze`."""
     from holter.analysis import second
     from holter.formats.wfdb import annotations
 
+    flags = opening.take_flags(limits)
     Thresholds(**limits)  # refused before the long work, not after
-    recording = read(dump)
-    if strict:
-        recording.refuse_damage()
-    common.warn(recording.warnings)
+    recording = common.open_recording(dump, flags, strict=strict)
     path = Path(output, dump.stem) if output.endswith(("/", "\\")) or Path(output).is_dir() else Path(output)
     if not output:
         raise HolterError("-o names no file")
@@ -51,7 +48,7 @@ def analyse(
         "fs": recording.fs,
         "seconds": recording.seconds,
         "unreadable": reading.unreadable,
-        "warnings": recording.warnings,
+        "warnings": recording.notices + recording.warnings,
     }
     unreadable = spans.total(reading.unreadable) / recording.fs
     rows = [("length", f"{format_time(recording.seconds)}, of which {unreadable:,.1f} s are unreadable")]

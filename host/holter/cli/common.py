@@ -13,8 +13,8 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
-from holter import boards, settings
-from holter.dump import codecs
+from holter import boards, opening, settings
+from holter.dump import Recording, codecs
 from holter.errors import HolterError
 from holter.progress import Progress
 from holtercc import CompileError
@@ -27,6 +27,9 @@ def one_of(choices: Iterable[str], help: str, metavar: str | None = None) -> Any
 
 
 Dump = Annotated[Path, typer.Argument(metavar="X.hlt", help="A dump.", show_default=False)]
+AnyFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A dump, or any file that `replay` reads.", show_default=False)
+]
 DataDir = Annotated[Path, typer.Argument(metavar="DATA_DIR", help="A folder of WFDB records, or of such folders.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing files.")]
@@ -57,6 +60,10 @@ TimeUnit = Annotated[str | None, typer.Option(metavar="s|ms|us|ns|sample", help=
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="Its decimal mark.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Its encoding, such as cp1251.")]
 
+# The fields of holter.opening.Wiring, with Leads and Board.
+Start, Stop = From, To
+Frontend = Annotated[str, one_of(("ideal", "board"), "The input's samples, or the board's chip.")]
+
 # The fields of holter.settings.Options.
 Codec = Annotated[str, one_of(codecs.MODULES, f"One of {', '.join(codecs.MODULES)}.", "NAME")]
 Error = Annotated[
@@ -79,6 +86,9 @@ Pause = Annotated[float, typer.Option(metavar="S", help="A pause is this many se
 RateWindow = Annotated[float, typer.Option(metavar="S", help="Seconds that a heart rate is averaged over.")]
 
 Command = Callable[..., None]
+
+INPUT = opening.FLAGS
+"""For `with_flags`, on a command that takes AnyFile."""
 
 
 def with_flags(*records: type) -> Callable[[Command], Command]:
@@ -111,6 +121,16 @@ def say(message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
+
+
+def open_recording(path: Path, flags: dict[str, Any], start_time: str | None = None, strict: bool = False) -> Recording:
+    """Open a command's AnyFile and give its warnings. The flags of INPUT are taken out of `flags`."""
+    with progress_bar(f"replaying {path.name}") as progress:
+        recording = opening.open_recording(path, start_time=start_time, progress=progress, **opening.take_flags(flags))
+    if strict:
+        recording.refuse_damage()
+    warn(recording.notices + recording.warnings)
+    return recording
 
 
 def explain(error: Exception) -> str | None:

@@ -1,20 +1,21 @@
 """`holter report` and `holter plot`."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from holter import opening
 from holter.analysis.events import Thresholds
 from holter.cli import common, events
-from holter.dump import read
 from holter.formats.source import Hints
 from holter.times import format_time
 
 
-@common.with_flags(Thresholds)
+@common.with_flags(Thresholds, *common.INPUT)
 def report(
-    dump: common.Dump,
+    dump: common.AnyFile,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="report.html", help="The page to write.")],
     *,
     st_uv: Annotated[float, typer.Option(metavar="UV", help="An ST episode deviates by this much, or more.")] = 100,
@@ -31,10 +32,7 @@ def report(
     """Write a Holter report: one page that opens offline and prints on A4."""
     from holter.report import write_report
 
-    recording = read(dump, start=start_time)
-    if strict:
-        recording.refuse_damage()
-    common.warn(recording.warnings)
+    recording = common.open_recording(dump, limits, start_time, strict)
     with common.progress_bar(f"reporting on {dump.name}") as progress:
         written = write_report(
             recording,
@@ -52,9 +50,9 @@ def report(
     common.emit(as_json, written.as_dict(), f"{dump}: {held} -> {written.path}{events.edited(written.reading.changes)}")
 
 
-@common.with_flags(Hints)
+@common.with_flags(*common.INPUT)
 def plot(
-    dump: common.Dump,
+    dump: common.AnyFile,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="strip.png", help="A .png, .svg or .pdf file.")],
     at: Annotated[
         str, typer.Option(metavar="T", help="The middle of the strip: seconds or h:mm:ss from the start.")
@@ -71,18 +69,17 @@ def plot(
     as_json: common.Json = False,
     **flags: Any,
 ) -> None:
-    """Draw any moment of a dump on ECG paper. The flags about an input are those of `replay`, for --against."""
+    """Draw any moment of a recording on ECG paper. The flags about an input also hold for --against."""
     from holter.report import plot as draw
 
-    recording = read(dump)
-    if strict:
-        recording.refuse_damage()
+    hints = {field.name: flags.pop(field.name) for field in fields(Hints)}
+    recording = common.open_recording(dump, flags if opening.is_dump(dump) else flags | hints, strict=strict)
     with common.progress_bar(f"reading {dump.name}") as progress:
-        options: dict[str, Any] = {"at": at, "seconds": seconds, "against": against, "hints": Hints(**flags)}
+        options: dict[str, Any] = {"at": at, "seconds": seconds, "against": against, "hints": Hints(**hints)}
         drawn = draw(
             recording, output, **options, force=force, reading=reading, progress=progress, ignore_edits=ignore_edits
         )
-    common.warn(recording.warnings + drawn.notices)
+    common.warn(drawn.notices)
     span = " to ".join(format_time(sample / recording.fs) for sample in (drawn.first, drawn.past))
     errors = "".join(f", {error}" for error in drawn.errors)
     common.emit(as_json, drawn.as_dict(), f"{dump}: {span}{errors} -> {drawn.path}{events.edited(drawn.edits)}")

@@ -8,13 +8,12 @@ import typer
 
 from holter.analysis.events import Thresholds
 from holter.cli import common, events
-from holter.dump import read
 from holter.errors import HolterError
 
 
-@common.with_flags(Thresholds)
+@common.with_flags(Thresholds, *common.INPUT)
 def view(
-    dump: common.Dump,
+    dump: common.AnyFile,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, show_default=False, help="By default, any that is free.")
     ] = 0,
@@ -26,21 +25,18 @@ def view(
     strict: common.Strict = False,
     **limits: Any,
 ) -> None:
-    """Review a dump in the browser, correct its beats and rhythms, and print the result."""
+    """Review a recording in the browser, correct its beats and rhythms, and print the result."""
     from holter.analysis.edits import path_beside
     from holter.view.review import Review
     from holter.view.server import Server
 
-    recording = read(dump, start=start_time)
-    if strict:
-        recording.refuse_damage()
+    recording = common.open_recording(dump, limits, start_time, strict)
     if not recording.samples:
         raise HolterError(f"{dump} holds no samples")
     review = Review(recording, reading, ignore_edits, **limits)
     server = Server(review, port)
     print(server.url, flush=True)
-    common.warn(recording.warnings)
-    common.say(review.obstacle() or f"Each edit is saved at once in {path_beside(dump)}")
+    common.say(review.obstacle() or f"Each edit is saved at once in {path_beside(recording.beside)}")
     common.say("Press Ctrl-C to stop.")
     if not no_browser:
         threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()  # some browsers never return

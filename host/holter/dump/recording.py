@@ -1,6 +1,7 @@
 """A dump, opened."""
 
 import bisect
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
@@ -16,7 +17,7 @@ from holter.dump import codecs, notes
 from holter.dump.contents import GIVEN, Contents, gather
 from holter.dump.errors import Corrupt
 from holter.dump.groups import Group, Packet
-from holter.errors import HolterError
+from holter.errors import HolterError, worded
 from holter.files import PathLike
 from holter.spans import Span
 from holter.times import Time, format_time, parse_start, parse_time, sample_range
@@ -73,6 +74,15 @@ class StTrend:
         return deviation
 
 
+@dataclass(frozen=True)
+class Original:
+    """The file that a dump in the cache was replayed from."""
+
+    sizes: dict[Path, int]  # of the files that hold its samples
+    beside: Path
+    notices: list[str]
+
+
 class Recording:
     """A dump's description and events, with the signal decoded on demand. Spans are (first, past-last) samples.
 
@@ -83,7 +93,9 @@ class Recording:
     _find_events: ClassVar[Callable[..., Any]]
 
     def __init__(self, path: Path, size: int, contents: Contents) -> None:
-        self.path = path
+        self.path = path  # the file that the user knows it by
+        self.dump = path  # where its bytes are: the same, unless that file was replayed into the cache
+        self.original: Original | None = None
         self.size = size  # bytes
         self.description = contents.description
         self.fs = contents.description.fs
@@ -103,6 +115,30 @@ class Recording:
     @property
     def seconds(self) -> float:
         return self.samples / self.fs
+
+    @property
+    def input_fs(self) -> float:
+        """The rate at which the signal was first sampled. It is below `fs` if a slow input was resampled."""
+        try:
+            return float(self.description.options.get("input_fs", self.fs))
+        except ValueError:
+            return self.fs
+
+    @property
+    def notices(self) -> list[str]:
+        """What was assumed, changed or left out in reading the file, if that was no dump."""
+        return [worded(notice) for notice in self.original.notices] if self.original else []
+
+    @property
+    def beside(self) -> Path:
+        """The name after which the files that are kept with it, such as its edits, are called."""
+        return self.original.beside if self.original else self.path
+
+    def standing_for(self, path: Path, original: Original) -> "Recording":
+        """Return this recording under the name of the file that it was replayed from."""
+        named = copy.copy(self)
+        named.path, named.original = path, original
+        return named
 
     @cached_property
     def lost(self) -> list[Span]:
@@ -270,9 +306,10 @@ class Recording:
             raise HolterError(f"{self.warnings[0]}; without --strict the rest is recovered")
 
     def refuse_to_overwrite(self, output: Path) -> None:
-        """Raise if an output is this dump, which not even --force may replace."""
-        if output.exists() and output.samefile(self.path):
-            raise HolterError(f"-o {output} would overwrite the dump itself")
+        """Raise if an output is this recording, which not even --force may replace."""
+        own = [self.path, *(self.original.sizes if self.original else ())]
+        if output.exists() and any(map(output.samefile, own)):
+            raise HolterError(f"-o {output} would overwrite the {'recording' if self.original else 'dump'} itself")
 
     def refuse_void(self, first: int, past: int) -> None:
         """Raise if an excerpt is many hours of next to nothing, as one wrong time field could make it."""
@@ -335,7 +372,7 @@ class Recording:
     def _packets(self, group: Group) -> list[Packet]:
         beats, labels = group.beats.astype(np.int64), _LABELS[np.frombuffer(group.labels, np.uint8)]
         packets = []
-        with self.path.open("rb") as file:
+        with self.dump.open("rb") as file:
             for part in group.parts:
                 file.seek(part.code_offset)
                 first = part.start - group.start

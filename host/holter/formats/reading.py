@@ -41,6 +41,20 @@ def locate(path: PathLike) -> Path:
     raise HolterError(f"there is no file or WFDB record {path}")
 
 
+def signal_files(file: Path, encoding: str | None = None) -> list[Path]:
+    """Return the files that hold the samples of what `locate` found: those that a WFDB header names, or else itself."""
+    head = _head(file)
+    if _is_wfdb(file, head):
+        header = wfdb_header.parse(file, encoding)
+        parts = [each for each in header.segments() if each] or [header]
+        return list(dict.fromkeys(part.beside(name) for part in parts for name in part.files if name != "~"))
+    record, ending = Path(file.stem).stem, Path(file.stem).suffix
+    if head.startswith(packed.GZIP) and ending.lower() in (".hea", ".dat"):
+        beside = (file.with_name(record + each) for each in (".hea", ".hea.gz", ".dat", ".dat.gz"))
+        return [each for each in beside if each.is_file()] or [file]
+    return [file] if file.is_file() else []
+
+
 def open_input(path: PathLike, hints: Hints | None = None) -> Source:
     """Open a recording as it is in its file. `prepare` makes it fit the firmware."""
     hints = hints or Hints()
@@ -74,7 +88,7 @@ def _open(path: Path, hints: Hints, layers: int) -> Source:
         raise HolterError(f"{file} is empty" if file.is_file() else f"{file} is not a regular file")
     if head.startswith(MAGIC):
         return ishne.read(file, hints)
-    if file.suffix.lower() == ".hea" or wfdb_header.recognises(head):
+    if _is_wfdb(file, head):
         return wfdb_record.read(file, hints)
     if edf.recognises(head):
         return edf.read(file, hints)
@@ -105,6 +119,10 @@ def _open_packed(file: Path, member: str, hints: Hints, layers: int) -> Source:
 
     signals = tuple(replace(signal, read=keeping(signal.read)) for signal in source.signals)
     return replace(source, signals=signals, format=f"{source.format}, in {'gzip' if is_gzip else 'zip'}")
+
+
+def _is_wfdb(file: Path, head: bytes) -> bool:
+    return bool(head) and (file.suffix.lower() == ".hea" or wfdb_header.recognises(head))
 
 
 def _head(path: Path) -> bytes:

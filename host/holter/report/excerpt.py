@@ -9,11 +9,12 @@ import numpy as np
 from holter import arguments, files
 from holter.analysis import second
 from holter.analysis.reading import HOST
-from holter.dump import INVALID, Lead, Recording, opened
+from holter.dump import INVALID, Lead, Recording
 from holter.errors import HolterError
 from holter.files import PathLike
 from holter.formats.prepare import overruled
 from holter.formats.reading import Hints, Signal, Source, open_input, resampled
+from holter.opening import is_dump, open_recording
 from holter.progress import Progress
 from holter.report import paper, sheet
 from holter.report.wording import Clock
@@ -69,6 +70,7 @@ def plot(
     reading: second.Choice = HOST,
     progress: Progress | None = None,
     ignore_edits: bool = False,
+    **flags: Any,
 ) -> Plot:
     """Draw `seconds` of a dump, centred on `at`, to a PNG, SVG or PDF file at true scale.
 
@@ -82,7 +84,10 @@ def plot(
     if not 0 < (seconds := arguments.number("--seconds", seconds)) <= LONGEST_SECONDS:
         raise HolterError(f"--seconds must be above 0 and at most {LONGEST_SECONDS}, not {seconds:g}")
     hints = hints or Hints()
-    recording = opened(dump)
+    if not isinstance(dump, Recording) and not is_dump(arguments.path("a recording", dump)):
+        flags = asdict(hints) | flags
+        hints = Hints(**{name: flags[name] for name in asdict(hints)})
+    recording = open_recording(dump, **flags)
     recording.refuse_to_overwrite(path)
     if not recording.samples:
         raise HolterError(f"{recording.path.name} holds no samples")

@@ -12,9 +12,10 @@ from holter import arguments, files
 from holter.analysis import second, st
 from holter.analysis.events import Events, Thresholds
 from holter.analysis.reading import HOST, Reading
-from holter.dump import Recording, opened
+from holter.dump import Recording
 from holter.errors import HolterError
 from holter.files import PathLike
+from holter.opening import open_recording, take_flags
 from holter.progress import Progress, shared
 from holter.report import averages, hourly, methods, moments, paper, remarks, sheet, tables, trends, wording
 from holter.report.findings import Findings
@@ -69,7 +70,7 @@ class Report:
                 for moment in self.moments
             ],
             "caveats": [" ".join(caveat) for caveat in methods.caveats(recording, self.reading)],
-            "warnings": recording.warnings,
+            "warnings": recording.notices + recording.warnings,
         }
 
 
@@ -86,7 +87,7 @@ def write_report(
     shown: Sequence[Moment] | None = None,
     conclusion: str = "",
     ignore_edits: bool = False,
-    **thresholds: float,
+    **thresholds: Any,
 ) -> Report:
     """Write a dump's report as one HTML file. The keywords are the flags of `holter report`, and three more.
 
@@ -96,8 +97,9 @@ def write_report(
     st_uv, st_seconds = arguments.positive("--st-uv", st_uv), arguments.positive("--st-seconds", st_seconds)
     if not 1 <= (strips := arguments.whole("--strips", strips)) <= MOST_STRIPS:
         raise HolterError(f"--strips must be from 1 to {MOST_STRIPS}, not {strips}")
+    flags = take_flags(thresholds)
     Thresholds(**thresholds)  # refused before the long work, not after
-    recording = opened(dump)
+    recording = open_recording(dump, **flags)
     recording.refuse_to_overwrite(Path(output))
     analysing, drawing = shared(progress, recording.seconds / _READ_SPEED if reading == HOST else 0, _DRAWING_SECONDS)
     with files.created(output, force) as draft, sheet.style():

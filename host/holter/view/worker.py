@@ -21,7 +21,7 @@ def second_reading(recording: Recording, progress: Progress) -> Reading:
     """Return the host's reading without any edits, and leave it in the cache."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(recording.path, theirs), daemon=True)
+    process = context.Process(target=_work, args=(recording.dump, theirs), daemon=True)
     process.start()
     theirs.close()
     try:

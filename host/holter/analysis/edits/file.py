@@ -68,12 +68,12 @@ class EditsFile:
     """The edits of one recording. It looks at the disk each time, as another program may have changed them."""
 
     def __init__(self, recording: Recording) -> None:
-        self.recording, self.path = recording, path_beside(recording.path)
+        self.recording, self.path = recording, path_beside(recording.beside)
         self._known: tuple[object, Edits] | None = None
 
     @cached_property
     def fingerprint(self) -> Fingerprint:
-        return Fingerprint.of(self.recording)
+        return Fingerprint.of_source(self.recording)
 
     def read(self) -> Edits:
         """Return the edits: the same object for as long as the file is the same."""
@@ -126,8 +126,8 @@ class EditsFile:
         listed = all(type(given.get(key)) is list for key in ("steps", "undone"))
         if type(version) is not int or version < 1 or not dump or not listed:
             raise self._refusal('is damaged: it needs a "version", a "dump", "steps" and "undone"')
-        if not dump.is_of(self.recording, self.fingerprint):
-            raise self._refusal(f"belongs to another dump than {self.recording.path.name}, or that has been altered")
+        if mismatch := dump.mismatch(self.recording, self.fingerprint):
+            raise self._refusal(mismatch)
         longer = dump if dump.bytes > self.fingerprint.bytes else self.fingerprint
         return Edits(longer, *(tuple(self._steps(given[key], key)) for key in ("steps", "undone")))
 
