@@ -11,6 +11,7 @@ from holter.boards.device import device_settings
 from holter.settings import Options
 from holter.simulate.models import simulated
 from holtersim.parts.faults import Faults
+from holtersim.parts.flash import LittleFs, unique_id
 
 BOARDS = ["pico", "pico-sd", "healthypi5", "esp32", "esp32-s3", "esp32-max30003"]
 
@@ -28,6 +29,13 @@ def make(name, seconds, millivolts=None, options=None, free_bytes=None, start=No
     settings = device_settings(board, options or Options())
     more = {"faults": Faults(**faults), "free_bytes": free_bytes, "start": start, "kernels": kernels}
     return simulated(board, settings, [worn], **more)
+
+
+def prove(model, hz=None):
+    """Leave on a board's model what `holter selftest` does when its battery's clock has passed."""
+    name = f"proved-{unique_id(model.faults.seed).hex()}-{hz or model.settings['board']['battery_hz']}"
+    LittleFs(model.flash).create(name).close()
+    return model
 
 
 def pulled(model, folder):

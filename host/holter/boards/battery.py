@@ -60,6 +60,7 @@ class Usage(NamedTuple):
     awake: float
     writing: float  # the storage
     lit: float  # the LED
+    proved_hz: int = 0  # the clock that it takes once the self-test has proved it, if that is a slower one
 
 
 def step_seconds(fs: int) -> float:
@@ -93,21 +94,30 @@ def clock_hz(board: "Board", codec: str) -> int:
     return min([board.clock_hz, *(hz for hz in power.clocks_hz if hz >= least)])
 
 
+def unproved_hz(board: "Board", battery_hz: int) -> int:
+    """Return the clock that a board keeps to, in place of `battery_hz`, until `holter selftest` has proved that."""
+    return max(battery_hz, min(board.afe.unproved_hz, board.clock_hz))
+
+
+def usage(board: "Board", battery_hz: int, cycles_a_second: float, writing: float, lit: float) -> Usage:
+    """Return how a board that has had no self-test spends its time."""
+    hz = unproved_hz(board, battery_hz)
+    return Usage(hz, min(1.0, cycles_a_second / hz), writing, lit, battery_hz if battery_hz < hz else 0)
+
+
 def usual(board: "Board") -> Usage:
     """Return how a board spends its time with its default codec, by what the simulator gives for a usual ECG."""
     codec, storage = "wavelet" if board.capacity else "lossless", _STORAGES[board.storage["driver"]]
     cycles = len(board.leads) * _CODECS[codec].second + board.afe.cycles_a_second + storage.sync_cycles / _SYNC_SECONDS
     cycles *= board.mcu.power.cycles_ratio
-    hz = clock_hz(board, codec)
-    return Usage(
-        hz, min(1.0, cycles / hz), storage.sync_seconds / _SYNC_SECONDS, _FLASH_SECONDS * _USUAL_BEATS_A_SECOND
-    )
+    writing, lit = storage.sync_seconds / _SYNC_SECONDS, _FLASH_SECONDS * _USUAL_BEATS_A_SECOND
+    return usage(board, clock_hz(board, codec), cycles, writing, lit)
 
 
 def currents_ma(board: "Board", usage: Usage) -> dict[str, float]:
     """Return the mean current of each part."""
     power, storage = board.mcu.power, _STORAGES[board.storage["driver"]]
-    by_clock = usage.clock_hz / 1e6 * (power.ma_a_mhz + usage.awake * power.awake_ma_a_mhz)
+    by_clock = usage.clock_hz / 1e6 * (power.ma_a_mhz + (usage.awake if power.sleeps else 1) * power.awake_ma_a_mhz)
     return {
         "chip": board.mcu.current_ma + by_clock,
         "front end": board.afe.current_ma,
@@ -118,7 +128,7 @@ def currents_ma(board: "Board", usage: Usage) -> dict[str, float]:
 
 
 def figures(board: "Board", usage: Usage) -> dict[str, Any]:
-    """Return the current and the days on each of CELLS, by their keys in JSON.
+    """Return the current and the days on each of CELLS, by their keys in JSON; under "proved", those after a self-test.
 
     A switching regulator takes the same power at any voltage, so it draws more from cells than it did when measured.
     """
@@ -128,10 +138,16 @@ def figures(board: "Board", usage: Usage) -> dict[str, Any]:
         key: cell.mah / current_ma / 24 * ((cell.volts - _DIODE_VOLTS) / measured_at if measured_at else 1)
         for key, cell in CELLS.items()
     }
-    return {"battery_hz": usage.clock_hz, "current_ma": current_ma, "current_parts_ma": parts, **days}
+    proved = None
+    if hz := usage.proved_hz:
+        proved = figures(board, Usage(hz, min(1.0, usage.awake * usage.clock_hz / hz), usage.writing, usage.lit))
+    return {"battery_hz": usage.clock_hz, "current_ma": current_ma, "current_parts_ma": parts, **days, "proved": proved}
 
 
 def in_words(figures: dict[str, Any]) -> str:
     """Return what `figures` gave, as a phrase."""
     days = " or ".join(f"{figures[key]:.1f} days on {cell.name}" for key, cell in CELLS.items())
-    return f"an estimated {figures['current_ma']:.1f} mA at {figures['battery_hz'] / 1e6:g} MHz: {days}"
+    words = f"an estimated {figures['current_ma']:.1f} mA at {figures['battery_hz'] / 1e6:g} MHz: {days}"
+    if proved := figures.get("proved"):
+        words += f"; {proved['current_ma']:.1f} mA once `holter selftest` has proved {proved['battery_hz'] / 1e6:g} MHz"
+    return words

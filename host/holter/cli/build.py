@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holter import boards
+from holter.boards import battery
 from holter.cli import common, device
 from holter.dump import codecs
 from holter.settings import Options
@@ -44,6 +45,12 @@ def _firmware(flags: dict[str, Any]) -> "Firmware":
     return firmware
 
 
+def _clock(board: boards.Board, battery_hz: int) -> str:
+    least = battery.unproved_hz(board, battery_hz)
+    proviso = f" where `holter selftest` has proved it, else {least / 1e6:g}" if least > battery_hz else ""
+    return f"{battery_hz / 1e6:g} MHz{proviso}"
+
+
 def _summary(firmware: "Firmware") -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """Return what the firmware is, for JSON and as rows of text."""
     settings, size = firmware.settings, sum(map(len, firmware.files.values()))
@@ -53,7 +60,7 @@ def _summary(firmware: "Firmware") -> tuple[dict[str, Any], list[tuple[str, str]
     rows = [
         ("board", f"{firmware.board.name}: {firmware.board.description}"),
         ("codec", codec),
-        *([("on battery", f"{hz / 1e6:g} MHz")] if (hz := settings["board"].get("battery_hz")) else []),
+        *([("on battery", _clock(firmware.board, hz))] if (hz := settings["board"].get("battery_hz")) else []),
         (
             "firmware",
             f"{len(firmware.files)} files, {size // 1024} KB; about {firmware.ram_bytes // 1024} KB of RAM",

@@ -62,7 +62,7 @@ def on_battery(request: Request, run: Run, dump: BinaryIO, writing: float) -> di
     recording, hz = read(dump.name), request.settings()["board"]["battery_hz"]
     seconds = max(run.samples, 1) / recording.fs
     lit = battery.lit_share(len(recording.beats), spans.total(recording.lead_off) / recording.fs, seconds)
-    return battery.figures(request.board, battery.Usage(hz, min(1.0, run.cycles / hz / seconds), writing, lit))
+    return battery.figures(request.board, battery.usage(request.board, hz, run.cycles / seconds, writing, lit))
 
 
 def unsampled(dump: BinaryIO) -> int:

@@ -25,17 +25,23 @@ def measure(name: str, codec: str | None, records: list[Path], seconds: float, e
     source = joined(records, seconds, leads=range(len(board.leads)))
     choices = {"codec": settings["codec"], "fit": settings.get("fit_seconds")}
     with replayed(source, board=board, frontend="board", engine=engine, **choices) as (result, recording):
-        step_cycles = result.figures["battery_hz"] * battery.step_seconds(board.fs)
+        slowest_hz = settings["board"]["battery_hz"]
+        step_cycles = slowest_hz * battery.step_seconds(board.fs)
         return {
             "board": name,
             "codec": settings["codec"],
             "seconds": recording.seconds,
             "dearest_step": result.run.worst_cycles / step_cycles,
-            "awake": result.cycles / result.figures["battery_hz"] / result.seconds,
+            "awake": result.cycles / slowest_hz / result.seconds,
             "gaps": len(recording.gaps),
             "heap_free": ram.footprint(board, settings)._replace(ram_bytes=result.ram_bytes).free_share,
             **result.figures,
         }
+
+
+def _each_clock(row: dict[str, Any], key: str, form: str, unit: float = 1) -> str:
+    """Write a figure, and in brackets what it becomes once the self-test has proved a slower clock."""
+    return f"{row[key] / unit:{form}}" + (f" ({row['proved'][key] / unit:{form}})" if row["proved"] else "")
 
 
 def bench_battery(
@@ -47,7 +53,10 @@ def bench_battery(
     engine: Annotated[str, common.one_of(("fast", "board"), "As for replay.")] = "fast",
     as_json: common.Json = False,
 ) -> None:
-    """Record on each board at its battery's clock. Give the dearest step, any gaps, the free heap and the current."""
+    """Record on each board at its battery's clock. Give the dearest step, any gaps, the free heap and the current.
+
+    The shares of time are those at the slowest clock that the board may take.
+    """
     cases = [(name, codec) for name in board or boards.names() for codec in (codecs.MODULES if every_codec else [None])]
     chosen, rows = find(data_dir, records), []
     with common.progress_bar("recording") as progress:
@@ -58,10 +67,10 @@ def bench_battery(
         (
             row["board"],
             row["codec"],
-            row["battery_hz"] // 1_000_000,
+            _each_clock(row, "battery_hz", "g", 1e6),
             *(f"{row[key]:.0%}" for key in ("awake", "dearest_step", "heap_free")),
             row["gaps"],
-            *(f"{row[key]:.1f}" for key in ("current_ma", *battery.CELLS)),
+            *(_each_clock(row, key, ".1f") for key in ("current_ma", *battery.CELLS)),
         )
         for row in rows
     ]

@@ -27,6 +27,7 @@ class Faults:
     presses: Sequence[float] = ()
     clock_ppm: float = 0.0  # by which the clock of a front end that has its own runs fast
     seed: int = 0
+    adc_needs_clock: bool = False  # as one RP2040 is reported to: its ADC reads 0 while the processor is the slower
 
 
 class Injector:

@@ -26,6 +26,11 @@ _ESP32_ERASE_SECONDS = 0.060
 _ESP32_READ_SECONDS = 0.0002
 
 
+def unique_id(seed: int) -> bytes:
+    """Return the eight bytes that a flash is given at the factory, by which MicroPython tells boards apart."""
+    return np.random.default_rng(seed).bytes(8)
+
+
 class Flash:
     """The cells, which outlast a reset. A program can only clear bits, and one cut short leaves some of them."""
 

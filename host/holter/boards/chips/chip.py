@@ -56,6 +56,7 @@ class Power:
     usb_hz: int = 0  # the least at which its USB port works
     ma_a_mhz: float = 0.0  # with the processor asleep
     awake_ma_a_mhz: float = 0.0  # more, while it runs
+    sleeps: bool = True  # or its stock MicroPython spins in `time.sleep`
     cycles_ratio: float = 1.0  # its cycles for the same work, over an RP2040's
     radio_hz: int = 0  # the least at which a named LED works, since that hangs on the radio
     radio_ma: float = 0.0  # which is then powered

@@ -23,5 +23,10 @@ RP2350 = replace(
         boot_rom=BootRom("RP2350", drive="RP2350", uf2_family=0xE48BFF59),
     ),
     # A Pico 2 idles at 80 mW, which is 16 mA at 150 MHz. What no clock changes is taken to be as on a Pico.
-    power=replace(RP2040.power, clocks_hz=[hz for hz in RP2040.power.clocks_hz if hz >= _LEAST_HZ], ma_a_mhz=0.07),
+    power=replace(
+        RP2040.power,
+        clocks_hz=[hz for hz in RP2040.power.clocks_hz if hz >= _LEAST_HZ],
+        ma_a_mhz=0.07,
+        sleeps=False,  # until MicroPython 1.26
+    ),
 )

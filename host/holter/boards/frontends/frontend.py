@@ -34,6 +34,7 @@ class FrontEnd:
     ram_bytes: int = 9_000  # of the driver's code and buffers; this is usual with a queue of one lead
     cycles_a_second: int = 1_000_000  # of the driver and the main loop
     least_hz: int = 0  # of the processor, below which the driver may lose samples
+    unproved_hz: int = 0  # below which the firmware goes only where `holter selftest` has proved that it can
 
     @property
     def module(self) -> str:

@@ -52,6 +52,7 @@ class EmulatedBoard(TimedPico):
         self.faults = faults or Faults()
         super().__init__(uf2, timing, self.faults.seed)
         self.table = table
+        self._state.adc_needs_clock = self.faults.adc_needs_clock
         self.injector = Injector(self.faults)
         self.timeline = Timeline(self, lambda: self._plan(self.signal_seconds))
         self.buses: dict[str, Bus] = {}  # by the table that describes each: "frontend", "storage"

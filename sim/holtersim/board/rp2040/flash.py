@@ -14,6 +14,7 @@ _WRITES = {
 }
 _ADDRESSED = 4  # bytes of a command with its address
 _FLUSH_CYCLES = 1024  # RP2040 data sheet, 2.6.3.2: one for each set
+_READ_UNIQUE_ID, _BEFORE_UNIQUE_ID = 0x4B, 5  # the command, and its bytes with four dummies
 
 
 class _Write(NamedTuple):
@@ -47,6 +48,7 @@ class Flash(ssi.RPSSI):
     def __init__(self, rp2040: Any, name: str) -> None:
         super().__init__(rp2040, name)
         self.on_write: Callable[[float, bool], float] = lambda usual, _erasing: usual
+        self.unique_id = bytes(8)
         self.erases = self.programs = 0
         self.writing_nanos = 0.0
         self._cells = np.frombuffer(rp2040.flash, np.uint8)
@@ -81,6 +83,11 @@ class Flash(ssi.RPSSI):
     def _on_cs_pin_changed(self, value: Any, last: Any) -> None:
         super()._on_cs_pin_changed(value, last)
         self._selected_at = self.rp2040.clock.nanos
+
+    def _shift_byte(self, byte_out: int) -> int:
+        answer, at = super()._shift_byte(byte_out), len(self._tx_buffer) - 1 - _BEFORE_UNIQUE_ID
+        reading_id = self._tx_buffer[0] == _READ_UNIQUE_ID and 0 <= at < len(self.unique_id)
+        return self.unique_id[at] if reading_id else answer
 
     def _apply_command(self) -> None:
         sent = self._tx_buffer

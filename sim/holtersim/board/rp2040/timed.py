@@ -11,13 +11,15 @@ from holtersim.board.rp2040.flash import Flash
 from holtersim.board.rp2040.native import Alarm
 from holtersim.board.rp2040.radio import PIO1, Radio
 from holtersim.fast.models.cpu import POWER_CUT, WATCHDOG
+from holtersim.parts.flash import unique_id
 
 _VBUS_PIN = 24
 _FAULTS = {1: "a misaligned access to", 2: "a jump to", 3: "an undefined instruction or a breakpoint at"}  # state.h
 
 
 class TimedPico(Emulated):
-    """With `timing` off it agrees with `Pico` to the cycle. `seed` decides what a power cut tears, and what RAM holds.
+    """With `timing` off it agrees with `Pico` to the cycle. `seed` decides the flash's unique ID, what a power cut
+    tears, and what RAM holds.
 
     The counts and times are totals since the first power-up.
     """
@@ -26,6 +28,7 @@ class TimedPico(Emulated):
         super().__init__(Chip(timing), uf2)
         self.powered = True
         self.flash: Flash = self.rp2040.ssi
+        self.flash.unique_id = unique_id(seed)
         self.radio: Radio | None = None
         self.hard_faults: list[str] = []  # each has locked the core up until the next reset
         self.on_reset: list[Callable[[str], object]] = []  # told POWER_CUT or WATCHDOG, as the chip stops

@@ -17,7 +17,7 @@ from holtersim.fast.models.rp2040 import Rp2040
 from holtersim.parts.ad8232 import Ad8232
 from holtersim.parts.ads1292r import Ads1292r
 from holtersim.parts.files import Files
-from holtersim.parts.flash import LittleFs
+from holtersim.parts.flash import LittleFs, unique_id
 from holtersim.parts.max3000x import Max3000x
 from holtersim.parts.pins import Bus, Peripheral, Pins
 from holtersim.parts.sdcard import SdCard
@@ -67,6 +67,7 @@ class Boot:
             WDT=self.watchdog,
             RTC=partial(Rtc, self.cpu),
             freq=self.cpu.freq,
+            unique_id=partial(unique_id, board.faults.seed),
         )
         self._add_front_end(table["frontend"])
         self._add_storage(table["storage"])
@@ -108,7 +109,7 @@ class Boot:
         if frontend["driver"] not in models:
             raise SimulationError(f"there is no model of the front end {frontend['driver']}")
         if self.cpu.chip in RP2S:
-            rp2040 = self._machine.mem32 = Rp2040(self.cpu, self.watchdog, self._board.faults.seed)
+            rp2040 = self._machine.mem32 = Rp2040(self.cpu, self.watchdog, self._board.faults)
             self._machine.ADC = rp2040.adc
             self.cpu.modules["rp2"] = SimpleNamespace(DMA=rp2040.dma)
             self.cpu.modules["uctypes"] = SimpleNamespace(addressof=rp2040.addressof)

@@ -40,6 +40,7 @@ class Cpu(Machine):
         self.reset_cause: str | None = None
         self.starts: list[float] = []  # the signal's time at each start of the front end
         self.on_first_start: list[Callable[[], None]] = []
+        self.before_freq: list[Callable[[], None]] = []  # called as the clock is about to change
         self.calendar = _CALENDAR_AFTER_RESET[chip]  # at the clock's zero
         self.hz_set = _HZ_AFTER_RESET[chip]  # what `freq` says; until that is set, cycles take `clock_hz`'s time
         self.peripheral_hz = _PERIPHERAL_HZ
@@ -63,6 +64,8 @@ class Cpu(Machine):
         """`machine.freq`. Unlike a board's, it can make any clock."""
         if not hz:
             return self.hz_set
+        for action in self.before_freq:
+            action()
         self.hz_set, self.peripheral_hz = hz, peripheral_hz
         self.clock.set_hz(hz)
         return None

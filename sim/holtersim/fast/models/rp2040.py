@@ -16,6 +16,7 @@ from holtersim.errors import SimulationError
 from holtersim.fast.models.cpu import Cpu, Watchdog
 from holtersim.parts.ad8232 import Ad8232
 from holtersim.parts.converter import CHUNK, Converter
+from holtersim.parts.faults import Faults
 
 CS, FCS, FIFO, DIV = 0x4004C000, 0x4004C008, 0x4004C00C, 0x4004C010  # on an RP2040
 _CS_EN, _CS_START_MANY = 1 << 0, 1 << 3
@@ -193,7 +194,7 @@ class Dma:
 class Rp2040:
     """The registers of the chip that `cpu` names, as `machine.mem32`."""
 
-    def __init__(self, cpu: Cpu, watchdog: Watchdog, seed: int) -> None:
+    def __init__(self, cpu: Cpu, watchdog: Watchdog, faults: Faults) -> None:
         self.silicon = silicon = SILICON[cpu.chip]
         self.memory = Memory()
         self.channels: dict[int, Channel] = {}
@@ -202,10 +203,12 @@ class Rp2040:
         self.feeders: list[Callable[[], None]] = []  # other sources for the DMA, brought up to date with the ADC
         self._cpu = cpu
         self._watchdog = watchdog
+        self._needs_clock = faults.adc_needs_clock
+        cpu.before_freq.append(self.catch_up)
         self._amplifier: Ad8232 | None = None
         self._input = 0
         self._registers = {CS: 0, FCS: 0, DIV: 0}
-        self._converter = Converter(seed, silicon.wide_codes)
+        self._converter = Converter(faults.seed, silicon.wide_codes)
         self._period = 0.0  # seconds between conversions; 0 while the ADC rests
         self._began = 0.0
         self._converted = 0
@@ -245,6 +248,11 @@ class Rp2040:
         """`machine.ADC`, which powers the converter."""
         self._registers[CS] |= _CS_EN
 
+    @property
+    def _deaf(self) -> bool:
+        """Whether the ADC's registers read 0 and ignore writes, as they are reported to on one RP2040."""
+        return self._needs_clock and self._cpu.hz_set < _ADC_HZ
+
     def _register(self, address: int) -> int:
         """Return which of the ADC's registers is at an address."""
         register = address - self.silicon.adc + CS
@@ -256,6 +264,8 @@ class Rp2040:
         """Read a register."""
         self.catch_up()
         register = self._register(address)
+        if self._deaf:
+            return 0
         if register == FIFO:
             oldest, self._fifo = self._fifo[:1], self._fifo[1:]
             return int(oldest.sum())
@@ -268,6 +278,8 @@ class Rp2040:
                 self._watchdog.timeout = None
             return
         self.catch_up()
+        if self._deaf:
+            return
         self._registers[self._register(address)] = value
         if ~self._registers[CS] & (_CS_EN | _CS_START_MANY):
             self._period = 0.0
@@ -292,7 +304,7 @@ class Rp2040:
             fresh, self._ahead = self._ahead[:count], self._ahead[count:]
             self._converted += len(fresh)
             if self._registers[FCS] & _FCS_EN:
-                self._deliver(fresh)
+                self._deliver(np.zeros_like(fresh) if self._deaf else fresh)
 
     def _deliver(self, fresh: NDArray[np.uint16]) -> None:
         """Give what the FIFO holds, and then `fresh`, to a channel. Of what none takes, it keeps the oldest."""

@@ -71,7 +71,11 @@ static uint32_t adc_pop(chip *c) {
     return adc->fifo[adc->first++ % ADC_FIFO_DEPTH];
 }
 
-static uint32_t adc_read(chip *c, uint32_t offset) {
+/* A fault that one RP2040 is reported to have, and no data sheet states: while clk_sys is slower than clk_adc, the
+   registers read 0 and ignore writes. */
+static _Bool adc_is_deaf(const chip *c) { return c->adc_needs_clock && c->cycle_nanos * c->adc_mhz > 1000.001; }
+
+static uint32_t adc_register(chip *c, uint32_t offset) {
     adc_state *adc = &c->adc;
     switch (offset) {
     case ADC_CS:
@@ -98,8 +102,15 @@ static uint32_t adc_read(chip *c, uint32_t offset) {
     }
 }
 
+static uint32_t adc_read(chip *c, uint32_t offset) {
+    uint32_t value = adc_register(c, offset);
+    return adc_is_deaf(c) ? 0 : value;
+}
+
 static void adc_write(chip *c, uint32_t offset, uint32_t value) {
     adc_state *adc = &c->adc;
+    if (adc_is_deaf(c))
+        return;
     if (offset == ADC_CS || offset == ADC_DIV) {
         adc->codes_taken = adc->codes_held; /* they were for other times */
         *(offset == ADC_CS ? &adc->cs : &adc->div) = offset == ADC_CS ? value & CS_WRITABLE : value;

@@ -67,6 +67,7 @@ typedef struct {
     double converted_at; /* the end of the latest conversion */
     _Bool timed;   /* False gives rp2040py's cycles */
     _Bool held;    /* the core stands still: it waits for the flash, or has no power */
+    _Bool adc_needs_clock; /* see `adc_is_deaf` */
     _Bool stopped; /* `run` is to return */
     uint64_t requests;         /* the DREQ lines */
     const uint16_t *adc_codes; /* what the next conversions give */
