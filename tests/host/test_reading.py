@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import holter
 from holter import HolterError, Reading, spans, synthetic
+from holter.analysis.reading import NOTES
 from holter.formats.wfdb.annotations import write_reading
 from holter.report import Moment
 from readingrig import recorded, truth
@@ -77,8 +78,8 @@ def test_what_the_dump_lacks_cannot_be_cleared(reading):
     [
         (lambda reading: reading.relabelled([1], "X"), "no label"),
         (lambda reading: reading.with_beats([reading.length], "N"), "within the recording"),
-        (lambda reading: reading.marked("paced", 0, 9), "only AF, VF and noise"),
-        (lambda reading: reading.spans("sinus"), "no rhythm"),
+        (lambda reading: reading.cleared("sinus", 0, 9), "cannot be cleared"),
+        (lambda reading: reading.spans("bigeminy"), "no rhythm"),
     ],
 )
 def test_a_senseless_correction_is_refused(reading, wrong, cause):
@@ -112,16 +113,12 @@ def test_wfdb_reads_the_beats_the_rhythms_and_the_rate(reading, tmp_path):
     fs, marks, beats = annotations(tmp_path / "x")
     assert (fs, beats) == (FS, list(zip(ECG.beats, ECG.labels, strict=True)))
     assert [(round(sample / FS), note or symbol) for sample, symbol, note in marks] == [
-        *[(0, "(NOISE"), (10, "(N"), (30, "(AFIB"), (80, "(N")],
-        *[(120, "(VF"), (120, "["), (140, "]"), (140, "(N"), (190, "(P")],
+        *[(0, "(NOISE"), (10, "(N"), (30, "(AFIB"), (80, "(N"), (100, "(VT"), (104, "(N")],
+        *[(120, "(VF"), (120, "["), (140, "]"), (140, "(ASYS"), (147, "(N"), (190, "(P")],
     ]
 
 
-@given(
-    st.lists(
-        st.tuples(st.sampled_from(["AF", "VF", "noise"]), st.booleans(), *[st.integers(-9, 230 * FS)] * 2), max_size=6
-    )
-)
+@given(st.lists(st.tuples(st.sampled_from(list(NOTES)), st.booleans(), *[st.integers(-9, 230 * FS)] * 2), max_size=6))
 def test_after_any_marks_each_sample_has_one_rhythm(reading, tmp_path, marks):
     for name, mark, first, past in marks:
         reading = (reading.marked if mark else reading.cleared)(name, first, past)

@@ -1,11 +1,12 @@
 """A reading of a recording: its beats and rhythms as plain values, from which every finding follows."""
 
+import bisect
 import json
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +14,29 @@ import numpy as np
 import numpy.typing as npt
 
 from holter import files
-from holter.analysis import arrays, events
+from holter.analysis import arrays, events, names
 from holter.analysis import labels as table
-from holter.analysis.events import pacing
-from holter.analysis.events.intervals import Rhythm, touches
+from holter.analysis.events import pacing, timeline
+from holter.analysis.events.intervals import Rhythm, touches_rising
+from holter.analysis.names import NOISE, RHYTHMS
 from holter.analysis.remarks import Remark
 from holter.analysis.st.levels import OUTLINE_SECONDS
 from holter.analysis.st.trend import Trend, trend
 from holter.dump import Beats, Recording
 from holter.errors import HolterError
 from holter.files import PathLike
-from holter.spans import Span, invert, merge, within
+from holter.spans import Span, merge, within, without
 
 DEVICE, HOST = "device", "host"
-NOISE = "noise"
 NO_FAMILY = -1
 
-NOTES = {"VF": "(VF", NOISE: "(NOISE", "AF": "(AFIB", "paced": "(P"}
-"""The WFDB note of each rhythm. Where two overlap, the earlier here is the one that is noted."""
+NOTES = {name: each.note for name, each in RHYTHMS.items() if name != names.SINUS}
+"""The WFDB note of each rhythm but sinus rhythm."""
 
-OTHER_NOTE = "(N"
+OTHER_NOTE = RHYTHMS[names.SINUS].note
 
 _PER_BEAT = ("samples", "labels", "families", "st_uv", "outlines_uv")
-_VERSION = 1
+_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,7 @@ class Reading:
     """What the device, or the host, made of a recording. It holds no signal, and is never altered: a correction
     returns a copy.
 
-    The arrays have a row for every beat, even one that noise or VF hides. `beats` has those that count.
+    The arrays have a row for every beat, even one that noise, VF or asystole hides. `beats` has those that count.
     """
 
     by: str  # DEVICE or HOST
@@ -54,7 +55,7 @@ class Reading:
     families: npt.NDArray[np.int32]  # the number of each beat's family of shapes, or NO_FAMILY
     st_uv: npt.NDArray[np.float32]  # [beat, lead]; NaN where not measured
     outlines_uv: npt.NDArray[np.float16]  # [beat, lead, point]: its QRS at OUTLINE_SECONDS
-    rhythms: Mapping[str, Sequence[Span]] = field(default_factory=dict)  # "AF" and "VF", if they were looked for
+    rhythms: Mapping[str, Sequence[Span]] = field(default_factory=dict)  # the marks, which may overlap: see `spans`
     unreadable: Sequence[Span] = ()
     quality: Sequence[tuple[int, int, str]] = ()  # the unreadable spans that are not missing, each with its cause
     gaps: Sequence[Span] = ()  # where any one lead is missing
@@ -63,6 +64,10 @@ class Reading:
     stored_st: npt.NDArray[np.float64] | None = None  # the device's trend: rows of seconds, then each lead's µV
     changes: Sequence[str] = ()  # what a person has corrected, in words, for the report to repeat
     remarks: Sequence[Remark] = ()
+    not_assessed: Mapping[str, str] = field(default_factory=dict)  # the kinds of event that could be missed, and why
+    blocked: npt.NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))  # P waves with no beat
+    rejected: Mapping[str, Sequence[Span]] = field(default_factory=dict)  # by kind of event: see `events.of`
+    left_out: Sequence[int] = ()  # the leads that were not read
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -89,14 +94,17 @@ class Reading:
     @cached_property
     def counted(self) -> npt.NDArray[np.bool_]:
         """Which rows are beats that count. The device counts all that it found, even in noise."""
-        hidden = [] if self.by == DEVICE else [*self.unreadable, *self.rhythms.get("VF", ())]
-        return ~touches(self.samples, self.samples, hidden)
+        hidden = [*self.unreadable, *self._marked(names.VF), *self._marked(names.ASYSTOLE)]
+        return ~touches_rising(self.samples, self.samples, [] if self.by == DEVICE else hidden)
 
     @cached_property
     def beats(self) -> Beats:
-        """The beats that count. None in AF is S, since no beat there is premature."""
+        """The beats that count. None in AF or flutter is S, since no beat there is premature; `labels` keeps those."""
         samples, labels = self.samples[self.counted], self.labels[self.counted]
-        labels[(labels == "S") & touches(samples, samples, self.spans("AF"))] = "N"
+        inside = np.flatnonzero(
+            touches_rising(samples, samples, [*self._marked(names.AF), *self._marked(names.FLUTTER)])
+        )
+        labels[inside[labels[inside] == "S"]] = "N"
         return Beats(samples, labels)
 
     @cached_property
@@ -105,31 +113,33 @@ class Reading:
         if self.stored_st is not None:
             return Trend(self.stored_st[:, 0], self.stored_st[:, 1:])
         samples = self.beats.samples
-        conducted = (self.beats.labels == "N") & ~touches(samples, samples, pacing.influence(self._rhythm))
+        conducted = self._rhythm.labelled("N") & ~touches_rising(samples, samples, pacing.influence(self._rhythm))
         rows = np.flatnonzero(self.counted)[conducted]
         measured = (array.take(rows, axis=0) for array in (self.families, self.st_uv, self.outlines_uv))
         return trend(self.samples[rows] / self.fs, *measured)
 
     def events(self, **thresholds: float) -> events.Events:
         """Find rates, pauses, ectopy, rhythms and variability. The keywords are the fields of `Thresholds`."""
-        beats, limits = self.beats, events.Thresholds(**thresholds)
-        rhythms = None if self.by == DEVICE else {name: self.spans(name) for name in self.rhythms}
-        found = (beats.samples, beats.labels, self.fs, self.unreadable, self.gaps, limits)
-        return events.find(*found, rhythms=rhythms, length=self.length)
+        return events.of(self._rhythm, events.Thresholds(**thresholds), self.gaps, self.rejected, self.not_assessed)
 
     def spans(self, name: str) -> list[Span]:
-        """Return where the rhythm is "VF", "noise", "AF" or "paced". No two of them overlap."""
-        if name not in NOTES:
-            raise HolterError(f"there is no rhythm '{name}', only {', '.join(NOTES)}")
-        own = pacing.paced(self._rhythm) if name == "paced" else self._marked(name)
-        above = list(NOTES)[: list(NOTES).index(name)]
-        return self._without(own, [span for other in above for span in self._marked(other)])
+        """Return where the rhythm is one of `names.RHYTHMS`. Each sample has exactly one."""
+        return list(self._timeline[names.checked(name)])
+
+    def rhythm_at(self, sample: int) -> str:
+        """Return the name of the rhythm at a sample; beyond an end of the recording, that of the end."""
+        after = bisect.bisect_right(self._changes, sample, key=lambda change: change[0])
+        return self._changes[max(after - 1, 0)][1] if self._changes else NOISE
 
     def rhythm_changes(self) -> list[tuple[int, str]]:
         """Return the first sample and the WFDB note of each rhythm in turn, from sample 0."""
-        noted = [(span, note) for name, note in NOTES.items() for span in self.spans(name)]
-        noted += [(span, OTHER_NOTE) for span in invert((span for span, _ in noted), self.length)]
-        return sorted((first, note) for (first, _), note in noted)
+        return [(first, RHYTHMS[name].note) for first, name in self._changes]
+
+    @property
+    def not_conducted(self) -> npt.NDArray[np.int64]:
+        """The samples of the P waves that no beat follows, in AV block and in pauses."""
+        held = [span for name in (*names.BLOCKS, names.ASYSTOLE) for span in self._timeline[name]]
+        return self.blocked[touches_rising(self.blocked, self.blocked, held)]
 
     def relabelled(self, rows: npt.ArrayLike, label: str) -> "Reading":
         """Return a copy in which these rows, given by number or as a mask, have another label."""
@@ -151,22 +161,49 @@ class Reading:
         return replace(self, **{name: np.insert(getattr(self, name), at, rows[name], axis=0) for name in _PER_BEAT})
 
     def marked(self, name: str, first: int, past: int) -> "Reading":
-        """Return a copy in which samples `first` to `past` are "AF", "VF" or "noise"."""
-        span = [(max(first, 0), min(past, self.length))]
-        if name != NOISE:
-            return replace(self, rhythms={**self.rhythms, name: merge([*self._markable(name), *span])})
-        quality = sorted([*self.quality, *((*new, "noisy") for new in self._without(span, self.unreadable))])
-        not_vf = self.cleared("VF", first, past)
-        return replace(not_vf, unreadable=merge([*self.unreadable, *span]), quality=quality)
+        """Return a copy in which samples `first` to `past` have one of `names.RHYTHMS`.
+
+        Noise, VF and asystole hide what lies beneath them, until they are cleared. AF, flutter and block replace each
+        other, and lie beneath those and VT. Sinus rhythm, VT, SVT and pacing replace everything, and relabel the beats.
+        """
+        span, reading = within([(first, past)], 0, self.length), self
+        if names.checked(name) == NOISE:
+            quality = sorted([*self.quality, *((*new, "noisy") for new in without(span, self.unreadable))])
+            return replace(self._unmarked(span, names.VF), unreadable=merge([*self.unreadable, *span]), quality=quality)
+        if name in names.UNDERLYING:
+            reading = self._unmarked(span, *names.UNDERLYING)
+        elif name == names.ASYSTOLE:
+            reading = self._unmarked(span, names.VF, names.VT).cleared(NOISE, first, past)
+        elif name != names.VF:
+            reading = self._unmarked(span, *self.rhythms).cleared(NOISE, first, past)
+            if name == names.SINUS:
+                return reduce(lambda left, run: left.cleared(run, first, past), names.LABEL_OF, reading)
+            reading = reading.relabelled(np.arange(*np.searchsorted(self.samples, [first, past])), names.LABEL_OF[name])
+        if name == names.PACED:
+            return reading
+        return replace(reading, rhythms={**reading.rhythms, name: merge([*reading._marked(name), *span])})
 
     def cleared(self, name: str, first: int, past: int) -> "Reading":
-        """Return a copy in which they are not. What the dump lacks stays unreadable."""
-        span = [(max(first, 0), past)]
-        if name != NOISE:
-            return replace(self, rhythms={**self.rhythms, name: self._without(self._markable(name), span)})
-        missing = self._without(self.unreadable, [each[:2] for each in self.quality])
-        quality = [(*left, cause) for a, b, cause in self.quality for left in self._without([(a, b)], span)]
-        return replace(self, unreadable=merge([*missing, *(each[:2] for each in quality)]), quality=quality)
+        """Return a copy in which they have not that rhythm. What the dump lacks stays unreadable.
+
+        The beats of VT, SVT or pacing become N. Asystole that hid no beats becomes noise.
+        """
+        span = within([(first, past)], 0, self.length)
+        if names.checked(name) == names.SINUS:
+            raise HolterError("sinus rhythm is what the others leave, and cannot be cleared: mark one of them instead")
+        if name == NOISE:
+            missing = without(self.unreadable, [each[:2] for each in self.quality])
+            quality = [(*left, cause) for a, b, cause in self.quality for left in without([(a, b)], span)]
+            return replace(self, unreadable=merge([*missing, *(each[:2] for each in quality)]), quality=quality)
+        reading = self._unmarked(span, name)
+        if name == names.ASYSTOLE:
+            for a, b in within(reading.spans(name), first, past):
+                reading = reading.marked(NOISE, first + a, first + b)
+        elif name in names.LABEL_OF:
+            rows = np.arange(*np.searchsorted(self.samples, [first, past]))
+            rows = rows[touches_rising(self.samples[rows], self.samples[rows], self._timeline[name])]
+            reading = reading.relabelled(rows[self.labels[rows] == names.LABEL_OF[name]], "N")
+        return reading
 
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write it whole, as a cache: another version may refuse the file, and read the dump again."""
@@ -184,8 +221,10 @@ class Reading:
             version, rest = json.loads(held.pop("rest").item())
             if version != _VERSION:
                 raise HolterError(f"{path} was saved by another version of microholter: analyse the dump again")
-            rest["rhythms"] = {name: list(map(tuple, spans)) for name, spans in rest["rhythms"].items()}
+            for key in ("rhythms", "rejected"):
+                rest[key] = {name: list(map(tuple, spans)) for name, spans in rest[key].items()}
             rest |= {name: list(map(tuple, rest[name])) for name in ("unreadable", "quality", "gaps")}
+            rest["left_out"] = tuple(rest["left_out"])
             rest |= {"changes": tuple(rest["changes"]), "remarks": tuple(map(Remark._make, rest.get("remarks", ())))}
             return cls(**rest | held)
         except OSError as error:
@@ -195,18 +234,27 @@ class Reading:
 
     @cached_property
     def _rhythm(self) -> Rhythm:
-        return Rhythm.of(self.beats.samples, self.beats.labels, self.fs, self.unreadable, self.rhythms, self.length)
+        """The beats that count; in a second reading, with the spans of every rhythm."""
+        rhythm = Rhythm.of(self.beats.samples, self.beats.labels, self.fs, self.unreadable, self.rhythms, self.length)
+        return replace(rhythm, marked={}) if self.by == DEVICE else timeline.resolved(rhythm)
+
+    @cached_property
+    def _timeline(self) -> Mapping[str, Sequence[Span]]:
+        if self.by != DEVICE:
+            return self._rhythm.marked
+        beatless = Rhythm.of(self.samples[:0], self.labels[:0], self.fs, self.unreadable, self.rhythms, self.length)
+        return timeline.resolved(beatless).marked  # the device names no rhythm, so none follows from its beats
+
+    @cached_property
+    def _changes(self) -> list[tuple[int, str]]:
+        return sorted((first, name) for name, own in self._timeline.items() for first, _ in own)
 
     def _marked(self, name: str) -> Sequence[Span]:
-        return self.unreadable if name == NOISE else self.rhythms.get(name, ())
+        return self.rhythms.get(name, ())
 
-    def _markable(self, name: str) -> Sequence[Span]:
-        if name not in ("AF", "VF"):
-            raise HolterError(f"only AF, VF and noise can be marked or cleared, not '{name}'")
-        return self._marked(name)
-
-    def _without(self, spans: Sequence[Span], holes: Sequence[Span]) -> list[Span]:
-        return within(invert([*invert(spans, self.length), *holes], self.length), 0, self.length)
+    def _unmarked(self, span: Sequence[Span], *rhythms: str) -> "Reading":
+        left = {name: without(own, span) if name in rhythms else own for name, own in self.rhythms.items()}
+        return replace(self, rhythms=left)
 
 
 def _bare(samples: np.ndarray, labels: np.ndarray, leads: int) -> dict[str, Any]:

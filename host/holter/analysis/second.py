@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +19,7 @@ from holter.errors import HolterError
 from holter.files import PathLike
 from holter.opening import open_recording
 from holter.progress import Progress, shared
-from holter.spans import merge
+from holter.spans import invert, merge
 
 if TYPE_CHECKING:  # the detectors need SciPy, which a command that chooses the device's reading should not wait for
     from holter.analysis.beats.network import Panel
@@ -30,26 +32,47 @@ _SAME_BEAT_SECONDS = 0.2
 
 
 def analyse(
-    recording: Recording | PathLike, progress: Progress | None = None, ignore_edits: bool = False, **flags: Any
+    recording: Recording | PathLike,
+    progress: Progress | None = None,
+    ignore_edits: bool = False,
+    leave_out: Sequence[int] = (),
+    **flags: Any,
 ) -> Reading:
     """Read a dump again: its beats and their labels, its rhythms, what is unreadable, and ST.
 
-    Any edits that a person has made in `holter view` are applied, and listed in the reading's `changes`. Any file
-    that `replay` reads will do in place of a dump, with `replay`'s `flags`.
+    Any edits that a person has made in `holter view` are applied, and listed in the reading's `changes`.
+    `leave_out` has the numbers, from 0, of leads that are not to be read.
+    Any file that `replay` reads will do in place of a dump, with `replay`'s `flags`.
     """
     recording = open_recording(recording, **flags)
     file = edits.EditsFile(recording)
     made = file.read() if not ignore_edits and file.path.exists() else None  # refused before the long work, not after
-    reading = cache.find(recording) or _automatic(recording, progress)
+    reading = (not leave_out and cache.find(recording)) or automatic(recording, progress, leave_out)
     return edits.corrected(reading, made) if made else reading
 
 
-def _automatic(recording: Recording, progress: Progress | None) -> Reading:
+def _without_leads(recording: Recording, leads: Sequence[int]) -> Recording:
+    """Return a recording in which some leads are missing throughout."""
+    every = range(len(recording.leads))
+    if strays := [lead for lead in leads if lead not in every]:
+        raise HolterError(f"{recording.path.name} has no lead {strays[0]}: its leads are numbered 0 to {every[-1]}")
+    if set(leads) == set(every):
+        raise HolterError("at least one lead must be left to read")
+    rest = copy.copy(recording)
+    rest.gaps, rest._latest = recording.gaps, None
+    rest.missing = [[(0, recording.samples)] if lead in leads else recording.missing[lead] for lead in every]
+    unseen = invert((span for own in rest.missing for span in invert(own, rest.samples)), rest.samples)
+    rest.unreadable = merge(recording.unreadable + unseen)
+    return rest
+
+
+def automatic(recording: Recording, progress: Progress | None = None, leave_out: Sequence[int] = ()) -> Reading:
+    """Return the host's reading before any edits."""
     from holter.analysis.beats import TEMPLATE_BEFORE, TEMPLATE_RATE
 
     first, last = shared(progress, 9, 1)
-    with spooled(recording) as recording:
-        reading = beats_and_rhythms(recording, first)
+    with spooled(_without_leads(recording, leave_out) if leave_out else recording) as recording:
+        reading = replace(beats_and_rhythms(recording, first), left_out=tuple(sorted(set(leave_out))))
         if reading.templates is not None:
             templates = levels.Templates(reading.templates, TEMPLATE_RATE, TEMPLATE_BEFORE)
             measured = levels.measure(recording, reading.samples, reading.labels, reading.families, templates, last)
@@ -71,7 +94,7 @@ def beats_and_rhythms(
     af = rhythms.atrial_fibrillation(recording, found.samples, found.labels, hidden, stages[2], judges)
     templates = [np.where(family.mixed, np.nan, family.template) for family in found.families]
     return replace(
-        Reading.of_beats(recording, found.samples, beats.settle(found, af).labels),
+        Reading.of_beats(recording, found.samples, found.labels),
         families=found.family,
         templates=np.array(templates, np.float32) if templates else None,
         rhythms={"AF": af, "VF": survey.vf},

@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from holter.analysis.events import ectopy, fibrillation, pacing, rate, tachycardias
-from holter.analysis.events.intervals import Rhythm, Spans
+from holter import spans
+from holter.analysis import names
+from holter.analysis.events import block, ectopy, fibrillation, pacing, rate, tachycardias, timeline
+from holter.analysis.events.intervals import Rhythm, Spans, touches, touches_rising
 from holter.analysis.events.kind import Kind
 from holter.analysis.events.thresholds import Thresholds
 from holter.analysis.events.variability import Variability, variability
 
 __all__ = ["KINDS", "Event", "Events", "Kind", "Thresholds", "Variability", "find"]
 
-KINDS = (fibrillation.VF, tachycardias.VT, fibrillation.AF, fibrillation.BRIEF_AF, tachycardias.SVT, pacing.PACED)
+KINDS = (
+    *(fibrillation.VF, tachycardias.VT, block.AV_BLOCK, fibrillation.AF, fibrillation.BRIEF_AF, fibrillation.FLUTTER),
+    *(tachycardias.SVT, pacing.PACED),
+)
 """The rhythms that a second reading names, the gravest first. One that is added here appears in every output."""
 
 
@@ -41,8 +47,8 @@ class Events:
     rhythm: Rhythm
     rates: np.recarray  # the running heart rate: a window from each beat, where it can be trusted
     mean_bpm: float | None
-    variability: Variability
     kinds: dict[str, np.recarray]
+    not_assessed: Mapping[str, str] = field(default_factory=dict)  # the kinds that could have been missed, and why
 
     def __getitem__(self, kind: str) -> np.recarray:
         return self.kinds[kind]
@@ -51,23 +57,55 @@ class Events:
         every = (Event(kind, *row) for kind, rows in self.kinds.items() for row in rows.tolist())
         return iter(sorted(every, key=lambda event: event.first))
 
+    @cached_property
+    def variability(self) -> Variability:
+        return variability(self.rhythm)
+
     @property
     def named(self) -> list[Kind]:
         """Those of KINDS that were looked for: all in a second reading, and none in the device's."""
         return [kind for kind in KINDS if kind.name in self.kinds]
 
     @property
+    def denied(self) -> list[Kind]:
+        """Those that were not found, and could have been."""
+        absent = (kind for kind in self.named if not kind.part_of and kind.name not in self.not_assessed)
+        parts = {kind.part_of for kind in self.named if len(self[kind.name])}
+        return [kind for kind in absent if not len(self[kind.name]) and kind.name not in parts]
+
+    @property
+    def durations(self) -> dict[str, float]:
+        """The seconds of each rhythm that there is, the longest first. The device's reading names none."""
+        seconds = {name: spans.total(own) / self.rhythm.fs for name, own in self.rhythm.marked.items() if own}
+        return dict(sorted(seconds.items(), key=lambda item: -item[1]))
+
+    @property
+    def predominant(self) -> str | None:
+        """The rhythm of most of the readable time."""
+        return next((name for name in self.durations if name != names.NOISE), None)
+
+    @property
     def slowest(self) -> Event | None:
         """The window with the lowest heart rate; None if no window was readable throughout."""
-        return Event("lowest rate", *self.rates[self.rates.bpm.argmin()].item()) if len(self.rates) else None
+        return self.extreme("lowest")
 
     @property
     def fastest(self) -> Event | None:
-        return Event("highest rate", *self.rates[self.rates.bpm.argmax()].item()) if len(self.rates) else None
+        return self.extreme("highest")
+
+    def extreme(self, which: str, rhythm: str | None = None) -> Event | None:
+        """The window with the "lowest" or "highest" rate, among those wholly in one `rhythm` if that is given."""
+        bpm = self.rates.bpm if which == "highest" else -self.rates.bpm
+        if rhythm is not None:
+            elsewhere = touches_rising(self.rates.first, self.rates.last, self.rhythm.outside(names.checked(rhythm)))
+            bpm = np.where(elsewhere, -np.inf, bpm)
+        if not len(bpm) or np.isinf(bpm[best := bpm.argmax()]):
+            return None
+        return Event(f"{which} rate", *self.rates[best].item())
 
     def count(self, label: str) -> int:
         """Beats with this label."""
-        return int((self.rhythm.labels == label).sum())
+        return int(self.rhythm.labelled(label).sum())
 
     def burden(self, label: str) -> float | None:
         """The percentage of all beats that have this label."""
@@ -99,13 +137,18 @@ class Events:
                 "longest_run_beats": int(self[f"{label} run"].beats.max(initial=0)),
             }
 
-        slowest, fastest = self.slowest, self.fastest
+        def extremes(prefix: str, rhythm: str | None) -> dict[str, float | None]:
+            windows = {which: self.extreme(which, rhythm) for which in ("lowest", "highest")}
+            return {prefix + which: _rounded(each.bpm) if each else None for which, each in windows.items()}
+
+        rates, second = extremes("", None) | {"mean": _rounded(self.mean_bpm)}, {}
+        if self.named:
+            rates |= extremes("sinus_", names.SINUS)
+            seconds = {name: _rounded(each) for name, each in self.durations.items()}
+            second = {"predominant": self.predominant, "rhythms": seconds, "not_assessed": dict(self.not_assessed)}
         return {
-            "heart_rate": {
-                "lowest": _rounded(slowest.bpm) if slowest else None,
-                "mean": _rounded(self.mean_bpm),
-                "highest": _rounded(fastest.bpm) if fastest else None,
-            },
+            "heart_rate": rates,
+            **second,
             **{kind: self._episodes(kind) for kind in ("bradycardia", "tachycardia", "pause")},
             **{label: ectopic(label) for label in "SV"},
             **{kind.key: self.figures(kind) for kind in self.named},
@@ -134,22 +177,42 @@ def find(
     """Find the events among beats at `samples` (in order) with `labels` N, S, V, F, Q or /.
 
     `unreadable` are the spans in which a beat could have been lost; `gaps` those in which any one lead is missing.
-    A second reading gives `rhythms`, the spans of "AF" and "VF", and the `length` of the recording in samples. Then
-    the KINDS are found too, and `unreadable` is trusted to its edges, so that a pause may touch it.
+    A second reading gives `rhythms`, the spans that it has marked, and the `length` of the recording in samples.
+    Then the KINDS are found too, and `unreadable` is trusted to its edges, so that a pause may touch it.
     """
-    limits = thresholds or Thresholds()
     rhythm = Rhythm.of(samples, labels, fs, unreadable, rhythms, length)
+    return of(rhythm if rhythms is None else timeline.resolved(rhythm), thresholds or Thresholds(), gaps)
+
+
+def of(
+    rhythm: Rhythm,
+    limits: Thresholds,
+    gaps: Spans = (),
+    rejected: Mapping[str, Spans] | None = None,
+    not_assessed: Mapping[str, str] | None = None,
+) -> Events:
+    """The same for beats whose rhythms are resolved, or were not looked for.
+
+    An event whose middle lies in a span that is `rejected` for its kind is left out. A rejected "lowest rate" or
+    "highest rate", of any rhythm, gives no rate at all, and so passes to the next.
+    """
+    rejected = rejected or {}
     windows = rate.windows(rhythm, limits.rate_window)
     kinds = {
         "bradycardia": rate.episodes(rhythm, windows, limits.brady, limits.sustain, slow=True),
         "tachycardia": rate.episodes(rhythm, windows, limits.tachy, limits.sustain, slow=False),
     }
-    if rhythms is None:
-        kinds["pause"] = rate.pauses(rhythm, limits.pause, unreadable, gaps)
+    if not rhythm.marked:
+        kinds["pause"] = rate.pauses(rhythm, limits.pause, rhythm.unreadable, gaps)
     else:
         kinds["pause"] = rate.silences(rhythm, limits.pause)
         kinds |= {kind.name: kind.find(rhythm, limits) for kind in KINDS}
     for label in "SV":
         kinds |= {f"{label} {name}": found for name, found in ectopy.patterns(rhythm, label, limits.pause).items()}
-    rates = rate.trusted(rhythm, windows)
-    return Events(limits, rhythm, rates, rate.mean_bpm(rhythm), variability(rhythm), kinds)
+    for name in kinds.keys() & rejected.keys():
+        middles = (kinds[name].first + kinds[name].last) // 2
+        refused = touches(middles, middles, [(first, max(past, first + 1)) for first, past in rejected[name]])
+        kinds[name] = kinds[name][~refused].view(np.recarray)
+    unrated = [span for name, own in rejected.items() if name.endswith(" rate") for span in own]
+    rates = rate.trusted(rhythm, windows, unrated)
+    return Events(limits, rhythm, rates, rate.mean_bpm(rhythm), kinds, not_assessed or {})

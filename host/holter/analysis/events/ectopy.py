@@ -14,7 +14,7 @@ def patterns(rhythm: Rhythm, label: str, pause: float) -> dict[str, np.recarray]
 
     Every such beat is in exactly one single, couplet or run. Bigeminy and trigeminy are made of singles.
     """
-    ectopic = rhythm.labels == label
+    ectopic = rhythm.labelled(label)
     linked = rhythm.seen & (rhythm.seconds < pause)
     joined = linked & ectopic[:-1] & ectopic[1:]
     firsts, lasts = stretches(joined)
@@ -25,8 +25,11 @@ def patterns(rhythm: Rhythm, label: str, pause: float) -> dict[str, np.recarray]
     alone[1:] &= ~joined
     singles = np.flatnonzero(alone)
 
-    normal_between = np.diff(np.cumsum(rhythm.labels == "N")[singles])
-    breaks_between = np.diff(np.concatenate([[0], np.cumsum(~linked)])[singles])
+    def between(flags: np.ndarray) -> np.ndarray:
+        """How many are set from each single up to the next."""
+        return np.diff(np.searchsorted(np.flatnonzero(flags), singles))
+
+    normal_between, breaks_between = np.diff(singles) - between(~rhythm.labelled("N")), between(~linked)
     regular = (breaks_between == 0) & (np.diff(singles) == normal_between + 1)
 
     def repeating(normal_beats: int) -> np.recarray:

@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from holter import spans
+from holter.analysis import names
 
 Spans = Sequence[tuple[int, int]]
 
 EVENT = np.dtype([("first", "i8"), ("last", "i8"), ("seconds", "f8"), ("beats", "i8"), ("bpm", "f8")])
 """An event: the samples of its first and last beats, the time between them, its beats, and its rate (NaN for one)."""
+
+_FRINGE_SECONDS = 4  # of another rhythm beside an interruption, which is too little to show that an episode has ended
+_LOST_IN_VT_SECONDS = 1.2  # two cycles at 100 a minute: so long an interval in marked VT has lost a beat
 
 
 def touches(firsts: np.ndarray, lasts: np.ndarray, spans: Spans | np.ndarray) -> np.ndarray:
@@ -19,6 +23,18 @@ def touches(firsts: np.ndarray, lasts: np.ndarray, spans: Spans | np.ndarray) ->
     begun = np.searchsorted(np.sort(edges[:, 0]), lasts, side="right")
     ended = np.searchsorted(np.sort(edges[:, 1]), firsts, side="right")
     return begun > ended
+
+
+def touches_rising(firsts: np.ndarray, lasts: np.ndarray, spans: Spans | np.ndarray) -> np.ndarray:
+    """The same where `firsts` and `lasts` both rise. It searches once a span, not once for each of a million beats."""
+    edges = np.asarray(spans, np.int64).reshape(-1, 2)
+    if not len(edges):
+        return np.zeros(len(firsts), bool)
+    lows = np.searchsorted(lasts, np.sort(edges[:, 0]))
+    highs = np.maximum(np.searchsorted(firsts, np.sort(edges[:, 1])), lows)
+    lows[1:] = np.maximum(lows[1:], highs[:-1])
+    lengths = np.diff(np.column_stack([lows, highs]).ravel(), prepend=0, append=len(firsts))
+    return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
 
 def covered(stretch: Spans, firsts: np.ndarray, pasts: np.ndarray) -> np.ndarray:
@@ -50,7 +66,7 @@ class Rhythm:
     seconds: np.ndarray  # the length of each interval
     seen: np.ndarray  # whether the signal was readable throughout it, so that no beat can have been lost
     unreadable: Spans = ()
-    marked: Mapping[str, Spans] = field(default_factory=dict)  # "AF" and "VF", if they were looked for
+    marked: Mapping[str, Spans] = field(default_factory=dict)  # the spans of the rhythms that were looked for
     length: int = 0  # of the recording, in samples
 
     @classmethod
@@ -66,14 +82,43 @@ class Rhythm:
         """Without a `length`, the recording ends at its last beat."""
         samples, marked = np.asarray(samples, np.int64), marked or {}
         seconds = np.diff(samples) / fs
-        seen = ~touches(samples[:-1], samples[1:], [*unreadable, *marked.get("VF", ())]) & (seconds > 0)
+        seen = ~touches_rising(samples[:-1], samples[1:], [*unreadable, *marked.get(names.VF, ())]) & (seconds > 0)
+        if running := marked.get(names.VT):
+            long = np.flatnonzero(seconds > _LOST_IN_VT_SECONDS)
+            seen[long] &= covered(running, samples[long], samples[long + 1]) < _LOST_IN_VT_SECONDS * fs
         length = int(samples.max(initial=-1)) + 1 if length is None else length
         return cls(fs, samples, np.asarray(labels, "U1"), seconds, seen, spans.merge(unreadable), marked, length)
 
     @property
     def blind(self) -> list[spans.Span]:
         """Where there are no beats to find: the signal is unreadable, or the ventricles fibrillate."""
-        return spans.merge([*self.unreadable, *self.marked.get("VF", ())])
+        return spans.merge([*self.unreadable, *self.marked.get(names.VF, ())])
+
+    def outside(self, *rhythms: str) -> list[spans.Span]:
+        """Where the rhythm is none of these."""
+        return spans.invert((span for name in rhythms for span in self.marked.get(name, ())), self.length)
+
+    def labelled(self, label: str) -> np.ndarray:
+        """Which beats have a label. Numbers are compared many times as fast as strings."""
+        return np.ascontiguousarray(self.labels).view(np.uint32) == ord(label)
+
+    def beats_in(self, firsts: np.ndarray, pasts: np.ndarray) -> np.ndarray:
+        """How many beats each span holds."""
+        return np.searchsorted(self.samples, pasts) - np.searchsorted(self.samples, firsts)
+
+    def extents(self, firsts: np.ndarray, lasts: np.ndarray, reach: float) -> list[spans.Span]:
+        """The spans of runs of beats: from half way to the beat before to half way to the next, or `reach` seconds."""
+        most, samples = round(reach * self.fs), self.samples
+
+        def half(intervals: np.ndarray, rounded_up: int) -> np.ndarray:
+            known = np.flatnonzero((intervals >= 0) & (intervals < len(self.seen)))
+            known = known[self.seen[intervals[known]]]
+            halves = np.full(len(intervals), most)
+            halves[known] = (samples[intervals[known] + 1] - samples[intervals[known]] + rounded_up) // 2
+            return np.minimum(halves, most)
+
+        found = as_spans(samples[firsts] - half(firsts - 1, 0), samples[lasts] + half(lasts, 1))
+        return spans.within(found, 0, self.length)
 
     @property
     def readable_seconds(self) -> float:
@@ -82,7 +127,7 @@ class Rhythm:
     @property
     def doubtful(self) -> np.ndarray:
         """Which beats may be noise: those labelled Q, unless most are, as in annotations of a paced rhythm."""
-        unclassified = self.labels == "Q"
+        unclassified = self.labelled("Q")
         return unclassified & (2 * unclassified.sum() <= len(unclassified))
 
     def events(self, firsts: np.ndarray, lasts: np.ndarray) -> np.recarray:
@@ -97,12 +142,30 @@ class Rhythm:
         first, past = np.asarray(stretch, np.int64).reshape(-1, 2).T
         seconds = (past - first - covered(self.unreadable, first, past)) / self.fs
         low, high = np.searchsorted(self.samples, first), np.searchsorted(self.samples, past)
-        last_beat = np.maximum(high - 1, low)
-
-        def within(values: np.ndarray) -> np.ndarray:
-            so_far = np.concatenate([[0], np.cumsum(values * self.seen), [0]])  # the last is for a span after all beats
-            return so_far[last_beat] - so_far[low]
-
-        intervals = within(np.ones(len(self.seen)))
-        bpm = np.divide(60 * intervals, within(self.seconds), out=np.full(len(first), np.nan), where=intervals > 0)
+        if not len(first):
+            return np.recarray(0, EVENT)
+        # Each span's intervals lie from `low` to its last beat. The padding lets a sum begin after the last of all.
+        bounds = np.column_stack([low, np.maximum(high - 1, low)]).ravel()
+        intervals, taken = (
+            np.add.reduceat(np.append(each, [0.0, 0.0]), bounds)[::2] * (high - 1 > low)
+            for each in (self.seen, np.diff(self.samples) * self.seen)
+        )
+        bpm = np.divide(60 * intervals, taken / self.fs, out=np.full(len(first), np.nan), where=intervals > 0)
         return np.rec.fromarrays([first, past, seconds, high - low, bpm], dtype=EVENT)
+
+    def episodes(self, *rhythms: str) -> np.recarray:
+        """One EVENT for each episode of these rhythms. Its time is that of its pieces.
+
+        Noise does not end an episode. Nor does VT or a standstill end a rhythm that goes on beneath them.
+        """
+        marked = spans.merge(span for name in rhythms for span in self.marked.get(name, ()))
+        if not marked:
+            return self.spells(marked)
+        above = (names.VT, names.ASYSTOLE) if rhythms[0] in names.UNDERLYING else ()
+        breaks = spans.merge([*self.unreadable, *(span for name in above for span in self.marked.get(name, ()))])
+        firsts, pasts = np.transpose(marked)
+        hidden = covered(breaks, pasts[:-1], firsts[1:])
+        ended = (hidden == 0) | (firsts[1:] - pasts[:-1] - hidden > _FRINGE_SECONDS * self.fs)
+        found = self.spells(list(zip(firsts[np.r_[True, ended]], pasts[np.r_[ended, True]], strict=True)))
+        found.seconds = covered(marked, found.first, found.last) / self.fs
+        return found

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from holter.analysis.events.intervals import Rhythm
 from holter.analysis.events.thresholds import Thresholds
+from holter.analysis.names import RHYTHMS
 
 Figures = Mapping[str, float | None]
 
@@ -34,6 +36,11 @@ class Kind:
     figures: Callable[[Rhythm, np.recarray, np.recarray], Figures] = lambda *_: {}
     strips: int = 1  # how many times `--strips` of its onsets the report shows
     part_of: str = ""  # the kind whose figures include this one
+
+    @classmethod
+    def of(cls, name: str, definition: str, *rest: Any, **more: Any) -> "Kind":
+        """Return the kind of one of RHYTHMS, with its title and colour."""
+        return cls(name, RHYTHMS[name].title, definition, RHYTHMS[name].colour, *rest, **more)
 
     @property
     def key(self) -> str:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from holter import spans
-from holter.analysis.events.intervals import Rhythm, as_spans, stretches
+from holter.analysis import names
+from holter.analysis.events.intervals import Rhythm, stretches
 from holter.analysis.events.kind import Figures, Kind, Weight
 from holter.analysis.labels import PACED as LABEL
 
@@ -15,16 +16,11 @@ _REACH_SECONDS = 1.5  # the longest interval that a pacemaker allows, at 40 a mi
 
 def paced(rhythm: Rhythm) -> list[spans.Span]:
     """Where the rhythm is paced: from half way to the beat before, to half way to the beat after."""
-    beats, reach = np.flatnonzero(rhythm.labels == LABEL), round(_REACH_SECONDS * rhythm.fs)
+    beats, reach = np.flatnonzero(rhythm.labelled(LABEL)), round(_REACH_SECONDS * rhythm.fs)
     steps = np.diff(beats)
     begins, ends = stretches((steps <= MOST_BETWEEN + 1) & (np.diff(rhythm.samples[beats]) <= (steps + 1) * reach))
     enough = ends - begins + 1 >= FEWEST_BEATS
-    firsts, lasts = beats[begins[enough]], beats[ends[enough]]
-    # With no beat seen on one side, the rhythm reaches as far as one could have been.
-    halves = np.concatenate([[reach], np.where(rhythm.seen, np.diff(rhythm.samples) // 2, reach), [reach]])
-    halves = np.minimum(halves, reach)
-    found = as_spans(rhythm.samples[firsts] - halves[firsts], rhythm.samples[lasts] + halves[lasts + 1])
-    return spans.within(found, 0, rhythm.length)
+    return rhythm.extents(beats[begins[enough]], beats[ends[enough]], _REACH_SECONDS)
 
 
 def influence(rhythm: Rhythm) -> list[spans.Span]:
@@ -37,17 +33,15 @@ def influence(rhythm: Rhythm) -> list[spans.Span]:
 
 
 def _figures(rhythm: Rhythm, *_: np.recarray) -> Figures:
-    beats = int((rhythm.labels == LABEL).sum())
+    beats = int(rhythm.labelled(LABEL).sum())
     return {"beats": beats, "percent": 100 * beats / len(rhythm.labels) if len(rhythm.labels) else None}
 
 
-PACED = Kind(
-    "paced",
-    "Paced rhythm",
+PACED = Kind.of(
+    names.PACED,
     f"{FEWEST_BEATS} or more paced beats with at most {MOST_BETWEEN} others between each. They are known by their "
     "shape, so pacing of the atria alone is not recognised, and the pacemaker's function is not judged.",
-    "#12857a",
-    lambda rhythm, _: rhythm.spells(paced(rhythm)),
+    lambda rhythm, _: rhythm.spells(rhythm.marked.get(names.PACED, ())),
     lambda _: Weight.NOTABLE,
     _figures,
 )

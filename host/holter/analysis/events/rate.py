@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holter.analysis.events.intervals import EVENT, Rhythm, Spans, stretches, touches
+from holter import spans
+from holter.analysis import names
+from holter.analysis.events.intervals import EVENT, Rhythm, Spans, touches, touches_rising
 
 # The device is least sure just before and after a disturbance, so a long interval this near to one is not a pause.
 GUARD_SECONDS = 2.0
@@ -20,22 +22,29 @@ class Windows:
 
 
 def windows(rhythm: Rhythm, seconds: float) -> Windows:
-    lasts = np.searchsorted(rhythm.samples, rhythm.samples + max(1, round(seconds * rhythm.fs)))
-    firsts = np.flatnonzero(lasts < len(rhythm.samples))
-    lasts = lasts[firsts]
-    unseen_so_far = np.concatenate([[0], np.cumsum(~rhythm.seen)])
-    clear = unseen_so_far[lasts] == unseen_so_far[firsts]
+    samples = rhythm.samples
+    lasts = np.searchsorted(samples, samples + max(1, round(seconds * rhythm.fs)))
+    lasts = lasts[: np.searchsorted(lasts, len(samples))]
+    firsts, unseen = np.arange(len(lasts)), np.flatnonzero(~rhythm.seen)
+    clear = ~touches_rising(firsts, lasts - 1, np.column_stack([unseen, unseen + 1]))
     firsts, lasts = firsts[clear], lasts[clear]
-    return Windows(firsts, lasts, rhythm.events(firsts, lasts).bpm)
+    return Windows(firsts, lasts, 60.0 * (lasts - firsts) / ((samples[lasts] - samples[firsts]) / rhythm.fs))
 
 
-def trusted(rhythm: Rhythm, rates: Windows) -> np.recarray:
-    """The windows without a doubtful beat, since one false beat would set the highest rate. All, if each has one."""
-    doubts_so_far = np.concatenate([[0], np.cumsum(rhythm.doubtful)])
-    kept = doubts_so_far[rates.lasts + 1] == doubts_so_far[rates.firsts]
+def trusted(rhythm: Rhythm, rates: Windows, rejected: Spans = ()) -> np.recarray:
+    """The windows without a doubtful beat, since one false beat would set the highest rate. All, if each has one.
+
+    None shares an interval with a `rejected` span.
+    """
+    doubts = np.flatnonzero(rhythm.doubtful)
+    kept = ~touches_rising(rates.firsts, rates.lasts, np.column_stack([doubts, doubts + 1]))
     if not kept.any():
         kept = ~kept
-    return rhythm.events(rates.firsts[kept], rates.lasts[kept])
+    if rejected:
+        kept &= ~touches_rising(rhythm.samples[rates.firsts], rhythm.samples[rates.lasts] - 1, rejected)
+    return (
+        rhythm.events(rates.firsts, rates.lasts) if kept.all() else rhythm.events(rates.firsts[kept], rates.lasts[kept])
+    )
 
 
 def mean_bpm(rhythm: Rhythm) -> float | None:
@@ -53,9 +62,11 @@ def episodes(rhythm: Rhythm, rates: Windows, limit: float, sustain: float, slow:
         return bpm < limit if slow else bpm > limit
 
     chosen = beyond(rates.bpm)
-    count = len(rhythm.samples)
-    opened = np.bincount(rates.firsts[chosen], minlength=count) - np.bincount(rates.lasts[chosen], minlength=count)
-    firsts, pasts = stretches(np.cumsum(opened) > 0)
+    begins, ends = rates.firsts[chosen], rates.lasts[chosen]
+    if not len(begins):
+        return np.recarray(0, EVENT)
+    apart = begins[1:] > ends[:-1]
+    firsts, pasts = begins[np.r_[True, apart]], ends[np.r_[apart, True]]
 
     # A window beyond the limit holds such an interval, unless rounding alone put it there.
     anchors = np.flatnonzero(beyond(60 / np.maximum(rhythm.seconds, 1e-9)))
@@ -81,9 +92,14 @@ def silences(rhythm: Rhythm, shortest: float) -> np.recarray:
     Noise, VF or the end of the recording may bound one; `beats` says how many of its two ends are beats. What comes
     before the heart is first seen is no pause, as the electrodes may not be on yet.
     """
-    blind = rhythm.blind
-    edges = np.sort(np.concatenate([rhythm.samples, np.ravel(blind), [rhythm.length]]).astype(np.int64), kind="stable")
-    signs_of_life = [*rhythm.samples[:1], *(first for first, _ in rhythm.marked.get("VF", ())[:1])]
+    blind, samples = rhythm.blind, rhythm.samples
+    if running := rhythm.marked.get(names.VT):  # its beats may run together, and then none is counted
+        lost = np.flatnonzero(~np.r_[False, rhythm.seen, False])
+        bounds = np.concatenate([[-1], samples, [rhythm.length]])
+        unseen = zip((bounds[lost] + 1).tolist(), bounds[lost + 1].tolist(), strict=True)
+        blind = spans.merge([*blind, *spans.without(running, spans.invert(unseen, rhythm.length))])
+    edges = np.sort(np.concatenate([samples, np.ravel(blind), [rhythm.length]]).astype(np.int64), kind="stable")
+    signs_of_life = [*samples[:1], *(first for first, _ in rhythm.marked.get(names.VF, ())[:1])]
     edges = edges[edges >= min(signs_of_life, default=rhythm.length)]
     long = np.flatnonzero(np.diff(edges) / rhythm.fs >= shortest)
     long = long[~touches(edges[long], edges[long], blind)]
