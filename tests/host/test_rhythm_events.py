@@ -66,6 +66,24 @@ def test_a_burst_within_a_slow_run_is_vt():
     assert [(row.beats, row.bpm) for row in events["VT"]] == [(7, 200)] and not len(events.slow_runs("V"))
 
 
+@pytest.mark.parametrize(("run", "beats"), [("VVVFVVV", [7]), ("VVQVV", [5]), ("VVVQQVVV", [3, 3]), ("VFV", [])])
+def test_one_fusion_or_unclassified_beat_does_not_split_vt(run, beats):
+    assert found(("N" * 5, 1), (run, 0.4), ("N" * 5, 1))["VT"].beats.tolist() == beats
+
+
+def test_a_run_of_vt_interrupts_af_but_does_not_end_its_episode():
+    events = found(("N" * 20, 1), ("V" * 10, 0.4), ("N" * 20, 1), af=[(0, 44.5)])
+    assert events.durations == pytest.approx({"AF": 40.4, "VT": 4.1}) and len(events["AF"]) == 1
+    assert events.predominant == "AF" and "AF" not in [kind.name for kind in events.denied]
+
+
+def test_the_extremes_of_sinus_rhythm_leave_out_an_arrhythmia():
+    events = found(("N" * 30, 1), ("S" * 40, 0.3), ("N" * 30, 0.75), ("N", 5), ("N" * 9, 1))
+    rates = events.summary()["heart_rate"]
+    assert (rates["sinus_lowest"], rates["sinus_highest"], rates["highest"]) == (60, 80, 200) and rates["lowest"] < 30
+    assert events.extreme("lowest", "SVT").bpm == 200 and events.extreme("lowest", "AF") is None
+
+
 def test_vf_is_no_pause_and_lowers_no_rate():
     events = found(("N" * 60, 1), vf=[(20.5, 40.5)])
     assert (times(events["VF"]), len(events["pause"]), events.slowest.bpm) == ([(20.5, 40.5)], 0, 60)
@@ -127,7 +145,12 @@ def test_any_reading_keeps_the_invariants(parts, vf, noise):
     af = spans.invert(vf + noise, 200)[::2]
     events = found(*parts, af=af, vf=vf, noise=noise, seconds=200)
     summary = json.loads(json.dumps(events.summary(), allow_nan=False))
-    assert events["AF"].seconds.sum() + events["brief AF"].seconds.sum() == summary["AF"]["seconds"] == spans.total(af)
+    assert events["AF"].seconds.sum() + events["brief AF"].seconds.sum() == pytest.approx(
+        summary["AF"]["seconds"], abs=0.01
+    )
+    every = sorted(span for own in events.rhythm.marked.values() for span in own)
+    assert spans.merge(every) == [(0, 200 * FS)] and spans.total(every) == 200 * FS
+    assert not any(spans.within(events.rhythm.outside("AF", "VT", "asystole"), a * FS, b * FS) for a, b in af)
     for start, stop in times(events["pause"]):
         assert not spans.within(vf + noise, start, stop)
         assert not ((events.rhythm.samples > round(start * FS)) & (events.rhythm.samples < round(stop * FS))).any()

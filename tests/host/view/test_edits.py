@@ -195,7 +195,7 @@ def test_the_cache_notices_another_dump_code_or_weights(dump, tmp_path, monkeypa
 def test_a_damaged_cache_is_passed_over_and_an_old_one_dropped(dump, tmp_path, monkeypatch):
     (kept,) = (tmp_path / "readings").iterdir()
     kept.write_bytes(kept.read_bytes()[:500])
-    monkeypatch.setattr(second, "_automatic", lambda *_: "made again")
+    monkeypatch.setattr(second, "automatic", lambda *_: "made again")
     assert holter.analyse(dump) == "made again"
     for number in range(cache.MOST_KEPT + 3):
         kept.with_name(f"{number}.npz").touch()

@@ -45,7 +45,7 @@ class Events:
 
     thresholds: Thresholds
     rhythm: Rhythm
-    rates: np.recarray  # the running heart rate: a window from each beat, where it can be trusted
+    windows: rate.Windows  # the running heart rate: a window from each beat, where it can be trusted
     mean_bpm: float | None
     kinds: dict[str, np.recarray]
     not_assessed: Mapping[str, str] = field(default_factory=dict)  # the kinds that could have been missed, and why
@@ -56,6 +56,11 @@ class Events:
     def __iter__(self) -> Iterator[Event]:
         every = (Event(kind, *row) for kind, rows in self.kinds.items() for row in rows.tolist())
         return iter(sorted(every, key=lambda event: event.first))
+
+    @cached_property
+    def rates(self) -> np.recarray:
+        """The `windows` as events."""
+        return self.rhythm.events(self.windows.firsts, self.windows.lasts)
 
     @cached_property
     def variability(self) -> Variability:
@@ -95,13 +100,14 @@ class Events:
 
     def extreme(self, which: str, rhythm: str | None = None) -> Event | None:
         """The window with the "lowest" or "highest" rate, among those wholly in one `rhythm` if that is given."""
-        bpm = self.rates.bpm if which == "highest" else -self.rates.bpm
+        firsts, lasts = self.windows.firsts, self.windows.lasts
+        bpm = self.windows.bpm if which == "highest" else -self.windows.bpm
         if rhythm is not None:
-            elsewhere = touches_rising(self.rates.first, self.rates.last, self.rhythm.outside(names.checked(rhythm)))
-            bpm = np.where(elsewhere, -np.inf, bpm)
+            samples, others = self.rhythm.samples, self.rhythm.outside(names.checked(rhythm))
+            bpm = np.where(touches_rising(samples[firsts], samples[lasts], others), -np.inf, bpm)
         if not len(bpm) or np.isinf(bpm[best := bpm.argmax()]):
             return None
-        return Event(f"{which} rate", *self.rates[best].item())
+        return Event(f"{which} rate", *self.rhythm.events(firsts[[best]], lasts[[best]]).item(0))
 
     def count(self, label: str) -> int:
         """Beats with this label."""

@@ -31,7 +31,7 @@ def windows(rhythm: Rhythm, seconds: float) -> Windows:
     return Windows(firsts, lasts, 60.0 * (lasts - firsts) / ((samples[lasts] - samples[firsts]) / rhythm.fs))
 
 
-def trusted(rhythm: Rhythm, rates: Windows, rejected: Spans = ()) -> np.recarray:
+def trusted(rhythm: Rhythm, rates: Windows, rejected: Spans = ()) -> Windows:
     """The windows without a doubtful beat, since one false beat would set the highest rate. All, if each has one.
 
     None shares an interval with a `rejected` span.
@@ -42,9 +42,7 @@ def trusted(rhythm: Rhythm, rates: Windows, rejected: Spans = ()) -> np.recarray
         kept = ~kept
     if rejected:
         kept &= ~touches_rising(rhythm.samples[rates.firsts], rhythm.samples[rates.lasts] - 1, rejected)
-    return (
-        rhythm.events(rates.firsts, rates.lasts) if kept.all() else rhythm.events(rates.firsts[kept], rates.lasts[kept])
-    )
+    return Windows(rates.firsts[kept], rates.lasts[kept], rates.bpm[kept])
 
 
 def mean_bpm(rhythm: Rhythm) -> float | None:
@@ -98,11 +96,14 @@ def silences(rhythm: Rhythm, shortest: float) -> np.recarray:
         bounds = np.concatenate([[-1], samples, [rhythm.length]])
         unseen = zip((bounds[lost] + 1).tolist(), bounds[lost + 1].tolist(), strict=True)
         blind = spans.merge([*blind, *spans.without(running, spans.invert(unseen, rhythm.length))])
-    edges = np.sort(np.concatenate([samples, np.ravel(blind), [rhythm.length]]).astype(np.int64), kind="stable")
+    # Only the first and last beats, and those about a long interval, can bound one.
+    long = np.flatnonzero(rhythm.seconds >= shortest)
+    bounding = np.concatenate([samples[:1], samples[long], samples[long + 1], samples[-1:]])
+    edges = np.sort(np.concatenate([bounding, np.ravel(blind), [rhythm.length]]).astype(np.int64), kind="stable")
     signs_of_life = [*samples[:1], *(first for first, _ in rhythm.marked.get(names.VF, ())[:1])]
     edges = edges[edges >= min(signs_of_life, default=rhythm.length)]
     long = np.flatnonzero(np.diff(edges) / rhythm.fs >= shortest)
-    long = long[~touches(edges[long], edges[long], blind)]
+    long = long[~touches(edges[long], edges[long], blind) & (rhythm.beats_in(edges[long] + 1, edges[long + 1]) == 0)]
     first, last = edges[long], edges[long + 1]
     seconds = (last - first) / rhythm.fs
     beats = np.searchsorted(rhythm.samples, last, side="right") - np.searchsorted(rhythm.samples, first)
