@@ -1,6 +1,7 @@
 """The recorder as a device: it records from power-up until its storage is full or a host stops it.
 
-Whatever fails is shown on the LED and to the host, and then tried again, in a new recording.
+Whatever fails is shown on the LED and to the host, and then tried again. A front end that falls silent is a gap in a
+recording that stays open, and so keeps its time; any other fault ends the recording, and a new one follows.
 """
 
 import gc
@@ -40,6 +41,7 @@ _ABOVE_THE_HEAP = const(0x3FFFFFFF)  # on every chip, and still a small integer
 _FIRST_PAUSE_MS = const(1000)
 _LONGEST_PAUSE_MS = const(64_000)
 _GOOD_SECONDS = const(60)
+_REVIVAL_PAUSE_MS = const(3100)  # between two tries of a silent front end: the LED shows its code once
 
 
 def _now() -> "str | None":
@@ -128,7 +130,7 @@ class Device:
             self._log(error)
         if flashes == faults.STORAGE:
             storage.unmount(self._board)
-        self._show(message, flashes)
+        self._show(message, flashes, self._pause_ms, None, "")
 
     def _record(self) -> None:
         self._power.hurry()
@@ -173,9 +175,8 @@ class Device:
                     recorder.mark()
                 self._stopped = self._link.poll(recorder, "recording", path) or source.ended
                 nap = self._led.show_beats(history, source.off)
-        except faults.Fault:  # raised by the source between steps, so the recorder is whole
-            recorder.close("fault")
-            raise
+                if source.silent:
+                    self._revive(recorder, source, path)
         finally:
             if recorder.time > _GOOD_SECONDS * self._settings["fs"]:
                 self._pause_ms = _FIRST_PAUSE_MS
@@ -184,7 +185,18 @@ class Device:
         else:
             source.close()
             recorder.poll()
-            recorder.close("ended" if source.ended else "stopped")
+            recorder.close("ended" if source.ended else "fault" if source.silent else "stopped")
+
+    def _revive(self, recorder: Recorder, source: "Queue", path: str) -> None:
+        """Restart a silent front end until it gives samples, and show the fault between the tries."""
+        self._power.distrust()  # the slow clock may be the cause
+        while source.silent and not self._stopped:
+            self._watchdog.feed()
+            self._power.hurry()
+            try:
+                source.restart()
+            except faults.Fault as fault:
+                self._show(fault.args[0], fault.flashes, _REVIVAL_PAUSE_MS, recorder, path)
 
     def _idle(self) -> None:
         """Keep sampling while the storage keeps the recorder waiting."""
@@ -194,16 +206,22 @@ class Device:
             if self._source.room() < _LITTLE_ROOM:  # at the slow clock more would be lost while catching up
                 self._power.hurry()
 
-    def _show(self, message: str, flashes: int) -> None:
-        """Blink a count, and answer the host: for good if the storage is full, else for a pause."""
+    def _show(self, message: str, flashes: int, pause_ms: int, recorder: "Recorder | None", path: str) -> None:
+        """Blink a count, and answer the host: for good if the storage is full, else for a pause.
+
+        A `recorder` that is still open is kept up with the time.
+        """
         began = time.ticks_ms()
         while not self._stopped:
             self._watchdog.feed()
             self._power.save()
             self._led.show_code(flashes)
             self._button.pressed()  # so that it is seen to be let go
-            self._stopped = self._link.poll(None, message, "")
-            if flashes != faults.FULL and time.ticks_diff(time.ticks_ms(), began) >= self._pause_ms:
+            if recorder and self._source:
+                self._source.pass_time()
+                recorder.poll()
+            self._stopped = self._link.poll(recorder, message, path)
+            if flashes != faults.FULL and time.ticks_diff(time.ticks_ms(), began) >= pause_ms:
                 return
 
     def _log(self, error: Exception) -> None:

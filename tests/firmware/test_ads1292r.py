@@ -149,17 +149,19 @@ def test_a_wire_that_is_loose_for_a_moment_is_a_gap_and_what_follows_is_on_time(
 
 
 @pytest.mark.parametrize("harm", ["brown-out", "drdy", "miso"])
-def test_a_chip_that_is_reset_or_unplugged_ends_the_recording_and_the_retry_is_true(harm, tmp_path):
+def test_a_chip_that_is_reset_or_unplugged_is_a_gap_and_what_follows_its_restart_is_on_time(harm, tmp_path):
     model = wearing(22)
     boot = next(model.boots())
     at(boot, 5, boot.pio.chip.power_up if harm == "brown-out" else lambda: boot.pio.cut_wire(harm))
     at(boot, 8, lambda: boot.pio.cut_wire(harm, False))
     boot.run()
-    first, second = pulled(model, tmp_path)
-    assert "stopped sending samples" in boot.states[1]
-    assert (first.ending, rms(error_uv(first)) < 3) == ("fault", True)
-    assert (second.ending, second.gaps, second.seconds > 9) == ("stopped", [], True)
-    assert rms(error_uv(second, boot.cpu.starts[1])) < 6
+    (recording,) = pulled(model, tmp_path)
+    ((first, past),) = seconds_of(recording.gaps)
+    assert (recording.ending, recording.samples) == ("stopped", pytest.approx(22 * FS, abs=2))
+    assert (first, 7 < past < 13, len(boot.states)) == (pytest.approx(5, abs=0.02), True, 1 if past < 8 else 3)
+    assert rms(error_uv(recording)[: 4 * FS]) < 3
+    assert min(rms(error_uv(recording, delay=delay)[14 * FS :]) for delay in np.arange(0.5, 2.6, 0.1)) < 6
+    assert boot.pio.chip.violations == []
 
 
 @pytest.mark.parametrize(

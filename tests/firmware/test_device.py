@@ -223,7 +223,7 @@ def test_the_cpu_sleeps_and_the_other_chips_stay_deselected():
 def test_the_player_of_files_has_all_that_is_asked_of_a_front_end():
     """It is the one source that is not a Queue."""
     code = "".join((firmware_root() / f"holterfw/{name}.py").read_text() for name in ("device", "link", "recorder"))
-    asked = set(re.findall(r"source\.(\w+)", code))
+    asked = set(re.findall(r"source\.(\w+)", code)) - {"restart", "pass_time"}  # of one that is `silent`
     player = (firmware_root() / "holterfw/frontends/file.py").read_text()
     assert len(asked) > 5
     assert asked - set(re.findall(r"(?:\n    def |self\.|\n    )(\w+)", player)) == set()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from boardrig import at, ecg, error_uv, make, pulled, recorded, rms
+from boardrig import ecg, error_uv, make, pulled, recorded, rms
 from holter import boards
 from holter.settings import Options
 from holtersim.parts.faults import Stall
@@ -82,17 +82,6 @@ def test_a_ulp_that_ran_on_through_the_watchdog_is_started_afresh(name, tmp_path
     second = pulled(model, tmp_path)[-1]
     assert (running, boot.ulp.running, second.gaps) == ([False, True], False, [])
     assert rms(error_uv(second, boards.load(name), boot.cpu.starts[0])) < 6
-
-
-def test_a_ulp_that_stops_is_a_fault_and_what_it_read_is_kept(tmp_path):
-    model = make("esp32", 12)
-    boot = next(model.boots())
-    at(boot, 5, lambda: boot.ulp.__setitem__(0x3FF48018, 0))
-    boot.run()
-    first, second = pulled(model, tmp_path)
-    assert "the ULP does not sample" in boot.states[1]
-    assert (first.ending, first.samples, first.gaps) == ("fault", pytest.approx(5 * 250, abs=1), [])
-    assert (second.ending, second.gaps) == ("stopped", [])
 
 
 @pytest.mark.parametrize("name", BOTH)

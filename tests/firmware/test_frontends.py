@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import holtersim
-from boardrig import BOARDS, at, error_uv, make, pulled, recorded, rms
+from boardrig import BOARDS, error_uv, make, pulled, recorded, rms
 from holter import boards
 from holtersim.parts.faults import Stall
 
@@ -142,18 +142,6 @@ def test_an_absent_wrong_or_unclocked_chip_is_named_and_nothing_is_recorded(chan
     boot.run()
     assert message in boot.states[0]
     assert model.recordings() == []
-
-
-def test_a_chip_that_browns_out_is_set_up_again_for_a_new_recording(tmp_path):
-    model = make("healthypi5", 25)
-    boot = next(model.boots())
-    at(boot, 5, boot.buses[0].chip.power_up)
-    boot.run()
-    first, second = pulled(model, tmp_path)
-    assert "stopped sending samples" in boot.states[1]
-    assert (first.ending, first.gaps[0][0]) == ("fault", pytest.approx(5 * 256, abs=12))
-    assert (second.ending, second.gaps) == ("stopped", [])
-    assert second.seconds > 5
 
 
 @pytest.fixture(scope="module")

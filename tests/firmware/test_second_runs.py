@@ -71,7 +71,7 @@ def test_what_another_program_left_in_the_adc_and_the_dma_does_no_harm(name, num
 
 
 @pytest.mark.parametrize(
-    ("name", "number", "harm"), [("pico", 5, "DMA wrote outside"), ("pico-sd", 0, "SPI was given a DMA channel")]
+    ("name", "number", "harm"), [("pico", 5, "two DMA channels read"), ("pico-sd", 0, "SPI was given a DMA channel")]
 )
 def test_the_models_notice_a_channel_that_is_left_busy(name, number, harm):
     boots = make(name, 8).boots()

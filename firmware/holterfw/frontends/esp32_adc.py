@@ -8,7 +8,6 @@ from machine import ADC, Pin, Timer
 from micropython import const
 
 from holterfw.frontends.leadoff import LeadOffPins
-from holterfw.frontends.pace import Pace
 from holterfw.frontends.queue import BIAS, CODE_OFF, Queue
 
 _HOLD_MS = const(40)  # two periods of mains, at which the lead-off outputs chatter
@@ -16,6 +15,8 @@ _HOLD_MS = const(40)  # two periods of mains, at which the lead-off outputs chat
 
 class Source(Queue):
     """Samples are millivolts at the pin, by the chip's factory calibration, limited to the lead's rails."""
+
+    silence = "the timer that reads the ADC does not run"
 
     def __init__(self, settings: dict) -> None:
         super().__init__(settings)
@@ -28,7 +29,7 @@ class Source(Queue):
         """Start the count, and then the timer, so that no callback comes before its sample is due."""
         self._pins = LeadOffPins(self._frontend, self.fs * _HOLD_MS // 1000)
         self._timer = Timer(0)
-        self._pace = Pace(self.fs)
+        self.begin()
         self._timer.init(mode=Timer.PERIODIC, freq=self.fs, callback=self._on_timer)
 
     def stop(self) -> None:
@@ -37,12 +38,11 @@ class Source(Queue):
         self._pins.close()
 
     def _on_timer(self, _timer: Timer) -> None:
-        due = self._pace.due()
-        if not due:  # a call that had queued up: its sample is accounted for
+        due = self.pace.due()
+        if due < 1:  # a call that had queued up: its sample is accounted for
             return
-        self._pace.settle(due)
-        if due > 1:
-            self.lose(due - 1)
+        self.lose(due - 1)
+        self.hear(1)
         millivolts = (self._adc.read_uv() + self._adc.read_uv()) // 2000
         self.off = self._pins.look()
         self.repeat(CODE_OFF if self.off else min(max(millivolts, self._low), self._high) + BIAS, 1)

@@ -16,7 +16,6 @@ import uctypes
 from machine import ADC, Pin, mem32
 from micropython import const
 
-from holterfw.faults import FRONT_END, Fault
 from holterfw.frontends.leadoff import LeadOffPins
 from holterfw.frontends.queue import CODE_OFF, Queue
 from holterfw.viper import ptr16, ptr32
@@ -128,6 +127,8 @@ def _to_millivolts(queue: ptr16, head: int, past: int, zero: int, slope: int, be
 class Source(Queue):
     """Samples are millivolts at the pin, by the chip's factory calibration, limited to the lead's rails."""
 
+    silence = 'the ULP does not sample: try driver = "esp32_adc" in a board file'
+
     def __init__(self, settings: dict) -> None:
         super().__init__(settings)
         self._frontend = settings["board"]["frontend"]
@@ -135,12 +136,11 @@ class Source(Queue):
         self._low = settings["leads"][0]["low"]
         self._high = settings["leads"][0]["high"]
         self._memory: ptr32 = uctypes.bytearray_at(_MEMORY, 4 * (_FIRST + _RING))  # type: ignore[assignment]
-        self._silent = False
 
     def start(self) -> None:
         """Calibrate, hand the ADC to the ULP, and wait for its first reading, which is the first sample."""
         chip, gpio = self._chip, self._frontend["output"]
-        self._halt()
+        self._stop_timer()
         self._adc = ADC(Pin(gpio), atten=ADC.ATTN_11DB)  # type: ignore[call-arg]
         self._slope = self._calibrate()
         self._bend = chip[_TYPICAL_BEND] + (self._slope - chip[_TYPICAL_SLOPE]) // _SLOPE_TO_BEND
@@ -156,17 +156,19 @@ class Source(Queue):
         ulp.load_binary(0, _program((gpio - 36) % 8, 0) if chip is _ESP32 else _program(gpio - 1, 1))
         ulp.set_wakeup_period(0, self._period_us)
         ulp.run(0)
+        self._stalled = False
         self._newest = self._await_reading()
         self._ticks = time.ticks_us()
+        self.begin()
         self._due = 0  # from then until the next sample, in millionths of one
 
     def stop(self) -> None:
         """Stop the ULP, and let the ADC power down."""
-        self._halt()
+        self._stop_timer()
         _set_bits(self._chip[_POWER], 3 << self._chip[_FORCE_XPD_SAR], 0)
         self._pins.close()
 
-    def _halt(self) -> None:
+    def _stop_timer(self) -> None:
         """Stop the ULP's timer, which outlasts any reset but the pin's, and let a run come to its end."""
         _set_bits(self._chip[_TIMER], 1 << self._chip[_TIMER_EN], 0)
         time.sleep_ms(5)
@@ -192,22 +194,19 @@ class Source(Queue):
             if mem32[_NEWEST_ADDRESS] != before:
                 break
         else:
-            self._silent = True
+            self._stalled = True
         return mem32[_NEWEST_ADDRESS] & 0xFFFF
-
-    def wait(self, count: int) -> None:
-        """Sleep until about `count` samples are there, or raise a Fault if the ULP has fallen silent."""
-        if self._silent:
-            raise Fault('the ULP does not sample: try driver = "esp32_adc" in a board file', FRONT_END)
-        super().wait(count)
 
     def fetch(self) -> None:
         """Queue the samples up to a new reading. If the ring may have been overrun, all since the last are lost."""
+        self.pace.due()  # which must be asked every few minutes
+        if self._stalled:  # the times of any further readings are not known, until it is restarted
+            return
         place, self._newest = self._newest, self._await_reading()
         elapsed = time.ticks_diff(time.ticks_us(), self._ticks)
         readings = (self._newest - place) % _RING
         overrun = elapsed > self._longest_us
-        if self._silent:  # nothing tells when it stopped, but the pace that it kept
+        if self._stalled:  # nothing tells when it stopped, but the pace that it kept
             elapsed = readings * self._period_us
         elif readings > 32 and not overrun:
             self._period_us = elapsed // readings
@@ -218,6 +217,7 @@ class Source(Queue):
         self._due += count * _A_SAMPLE - span
         if not count:
             return
+        self.hear(count)
         self.off = self._pins.look()
         if overrun or count > self.room():
             self.lose(count)

@@ -20,6 +20,7 @@ class Source:
     """Ends with the file."""
 
     off = False
+    silent = False  # so it is never restarted
 
     def __init__(self, settings: dict) -> None:
         self._fs = settings["fs"]

@@ -11,7 +11,6 @@ from machine import SPI, Pin, Timer
 from micropython import const
 
 from holterfw.faults import FRONT_END, Fault
-from holterfw.frontends.pace import Pace
 from holterfw.frontends.queue import CODE_OFF, Queue
 from holterfw.viper import ptr8, ptr16
 
@@ -52,7 +51,7 @@ _BAUD = const(2_000_000)
 _LOCK_TRIES = const(100)
 _LOCK_PAUSE_MS = const(20)  # two seconds in all: a watch crystal can take one to start
 _LATE_MS = const(250)  # for which an empty FIFO is no loss: the chip's filters delay a sample by up to 153 ms
-_SILENT_SECONDS = const(10)  # above the watchdog's period, so that no stall is taken for a dead chip
+_LEEWAY = const(2)  # samples by which the chip's count and the timer's may differ, since each is rounded down
 
 # The queue's layout again, since a kernel can only use the constants of its own module.
 _QUEUE_MASK = const(2047)
@@ -78,6 +77,8 @@ def _convert(words: ptr8, count: int, queue: ptr16, head: int):
 class Source(Queue):
     """Samples are signed counts of 1.526 µV: a gain of 20, with the digital high-pass off to leave ST as it is."""
 
+    drift_ppm = 1000  # a watch crystal keeps within 200, over any temperature; beyond this, time is kept by gaps
+
     def __init__(self, settings: dict) -> None:
         super().__init__(settings)
         frontend = settings["board"]["frontend"]
@@ -89,7 +90,11 @@ class Source(Queue):
         self._frame = bytearray(4)
         self._words = bytearray(3 * _MOST_WORDS)
         self._slots = [memoryview(self._words)[at : at + 3] for at in range(0, 3 * _MOST_WORDS, 3)]
-        self._silent = 0  # samples due since the last one came
+        self.silence = "the " + self._part + " stopped sending samples: check its power and wires"
+        self.set_up()
+
+    def set_up(self) -> None:
+        """Reset the chip, make sure which it is, and set its registers."""
         self._identify()
         self._configure()
 
@@ -117,14 +122,18 @@ class Source(Queue):
             message = "no {} answers (INFO reads {:06x}): check its power, its four SPI wires and the board's name"
             raise Fault(message.format(self._part, info), FRONT_END)
 
-    def _configure(self) -> None:
+    def registers(self) -> list[tuple[int, int]]:
+        """Return the registers to be set, in order, each with its value."""
         master, rate = _RATES[self.fs]
         low_pass = _DLPF_100_HZ if self.fs >= 250 else _DLPF_40_HZ
-        for register, value in (
+        return [
             (_CNFG_GEN, master << 20 | _GEN_ECG),
             (_CNFG_ECG, rate << 22 | low_pass << 12),
             (_CNFG_EMUX, _EMUX_CONNECTED),
-        ):
+        ]
+
+    def _configure(self) -> None:
+        for register, value in self.registers():
             self._set(register, value)
             if self._get(register) != value:
                 raise Fault("the " + self._part + " does not keep its settings: check its SPI wires", FRONT_END)
@@ -140,7 +149,7 @@ class Source(Queue):
         self._timer = Timer(self._timer_id)
         self._get(_STATUS)  # forgets a lead-off from before the recording, which is held until it is read
         self._set(_SYNCH, 0)
-        self._pace = Pace(self.fs)
+        self.begin()
         self._timer.init(mode=Timer.PERIODIC, period=10_000 // self.fs + 1, callback=self._on_timer)
 
     def stop(self) -> None:
@@ -152,12 +161,6 @@ class Source(Queue):
         """Put the chip in its low-power state, with no current in the electrodes, even if sampling never began."""
         super().close()
         self._set(_SW_RST, 0)
-
-    def wait(self, count: int) -> None:
-        """Sleep until about `count` samples are there, or raise a Fault if the chip has fallen silent."""
-        if self._silent > _SILENT_SECONDS * self.fs:
-            raise Fault("the " + self._part + " stopped sending samples: check its power and wires", FRONT_END)
-        super().wait(count)
 
     def _burst(self) -> int:
         """Read the FIFO up to its last word and not beyond, as the data sheet asks. Return the count; 0 if none."""
@@ -174,22 +177,25 @@ class Source(Queue):
         return count if tag == _TAG_LAST else 0
 
     def _on_timer(self, _timer: Timer) -> None:
-        pace = self._pace
-        if pace.due() < 2:  # a call that had queued up: the FIFO may be empty
+        pace = self.pace
+        due = pace.due()
+        if due < 2:  # a call that had queued up: the FIFO may be empty
             return
         count = self._burst()
         if not count:  # it overflowed or is silent, and only our own clock can say for how long
-            if self._words[2] & _TAG_MASK == _TAG_EMPTY and pace.due() < self.fs * _LATE_MS // 1000:
+            if self._words[2] & _TAG_MASK == _TAG_EMPTY and due < self.fs * _LATE_MS // 1000:
                 return
             self._set(_FIFO_RST, 0)
-            count = pace.due()
-            pace.settle(count)
-            self._silent += count
-            self.lose(count)
+            self.lose(pace.due())
             return
-        pace.due()
-        pace.settle(count)
-        self._silent = 0
+        if not self.heard:  # the recording begins with the first sample, which the chip's filters have delayed
+            pace.settle(due - count)
+        elif count < due - _LEEWAY and self._running:  # its clock has stood still, or is far too slow
+            self.lose(due - count)
+        elif count > due + _LEEWAY and count > pace.due() + _LEEWAY:  # far too fast
+            self.lose(due)
+            return
+        self.hear(count)
         self.off = bool(self._get(_STATUS) & _STATUS_DCLOFFINT)
         if self.off:
             self.repeat(CODE_OFF, count)

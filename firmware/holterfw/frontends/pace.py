@@ -8,10 +8,14 @@ _ONE = const(1_000_000)  # a sample, in microseconds times hertz
 
 
 class Pace:
-    """Keeps the fraction of a sample too, so that no number of gaps adds up to a slip. Starts when it is made."""
+    """Keeps the fraction of a sample too, so that no number of gaps adds up to a slip. Starts when it is made.
 
-    def __init__(self, fs: int) -> None:
+    It follows a front end whose own rate is out by up to `ppm`.
+    """
+
+    def __init__(self, fs: int, ppm: int) -> None:
         self._fs = fs
+        self._ppm = ppm
         self._owed = 0  # millionths of a sample
         self._ticks = time.ticks_us()
 
@@ -23,5 +27,10 @@ class Pace:
         return self._owed // _ONE
 
     def settle(self, count: int) -> None:
-        """Book `count` samples as all that there were. Under one is then owed, which follows a chip's own clock."""
-        self._owed = min(max(self._owed - count * _ONE, 0), _ONE - 1)
+        """Book `count` samples. Of what is then owed beyond a sample, or overpaid, their share of drift is let go."""
+        owed, drift = self._owed - count * _ONE, count * self._ppm
+        if owed < 0:
+            owed = min(owed + drift, 0)
+        elif owed >= _ONE:
+            owed = max(owed - drift, _ONE - 1)
+        self._owed = owed

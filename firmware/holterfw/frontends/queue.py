@@ -1,10 +1,15 @@
-"""What the drivers share: a queue of samples in RAM, which outlasts a stall and keeps count of any loss."""
+"""What the drivers share: a queue of samples in RAM, which outlasts a stall and keeps count of any loss.
+
+Every sample that is queued or lost is booked against the time, so a driver can always ask how many it still owes.
+"""
 
 import time
 
 import micropython
 from micropython import const
 
+from holterfw.faults import FRONT_END, Fault
+from holterfw.frontends.pace import Pace
 from holterfw.history import LEAD_OFF, MISSING, zeros
 from holterfw.viper import ptr16, ptr32
 
@@ -16,6 +21,9 @@ _WRAP = const(2 * SIZE - 1)  # positions count to twice the size, so that a full
 BIAS = const(32768)
 CODE_OFF = const(0)
 CODE_MISSING = const(1)
+
+_ANSWER_MS = const(400)  # for a front end that is started again to give a sample; a MAX3000x takes up to 250
+_HEARD_MASK = const((1 << 28) - 1)
 
 
 @micropython.viper
@@ -57,9 +65,14 @@ class Queue:
 
     A timer's callback can run between any two bytecodes of the reader. That is safe, since only the driver moves
     `head`, after its samples are stored, and only the reader moves `_tail`.
+
+    `start` calls `begin`, and whatever fills the ring calls `hear`. A front end that is not heard for a second is
+    `silent`, and the device then has it `restart`.
     """
 
     ended = False
+    drift_ppm = 0  # by which the front end's rate may differ from the crystal's, with no sample taken for lost
+    silence = "the front end gives no samples"  # the fault, if it stays silent
 
     def __init__(self, settings: dict, entries: int = SIZE, leads: int = 1) -> None:
         """A sample takes one of the `entries` for each of its `leads`, side by side.
@@ -75,7 +88,15 @@ class Queue:
         self._tail = 0
         self._losses: list[list[int]] = []  # [position, samples lost just before it], oldest first
         self._allowance = 0  # samples that may be read before the next wait
-        self._running = False
+        self._running = self._begun = False
+        self.pace = Pace(self.fs, self.drift_ppm)
+        self.heard = 0  # the good samples that the hardware has given, even if they found no room; it wraps
+        self._heard_before = 0
+        self._unheard = 0  # samples that have been waited for since
+        self.silent = False
+
+    def set_up(self) -> None:
+        """Bring the hardware from any state to one from which it can start, or raise a Fault that says why not."""
 
     def start(self) -> None:
         """Begin sampling."""
@@ -87,6 +108,21 @@ class Queue:
 
     def fetch(self) -> None:
         """Move what the hardware holds into the queue, unless a timer does."""
+
+    def begin(self) -> None:
+        """Note that the hardware is taking its first sample. Any time since an earlier start is a gap."""
+        if self._begun:
+            self.pass_time()
+        else:
+            self.pace, self._begun = Pace(self.fs, self.drift_ppm), True
+
+    def pass_time(self) -> None:
+        """Count all that is owed as lost. The hardware must be at rest."""
+        self._drop(self.pace.due())
+
+    def hear(self, count: int) -> None:
+        """Note that the hardware has given good samples."""
+        self.heard = (self.heard + count) & _HEARD_MASK
 
     def drain(self) -> None:
         """Fetch, if sampling. Storage calls this while it keeps the recorder waiting."""
@@ -100,6 +136,7 @@ class Queue:
     def advance(self, count: int) -> None:
         """Hand over `count` samples that were stored from `head` on."""
         self.head = (self.head + count) & _WRAP
+        self.pace.settle(count)
 
     def repeat(self, code: int, count: int) -> None:
         """Queue `count` samples with one code in every lead, or count them as lost if they do not fit."""
@@ -113,10 +150,13 @@ class Queue:
         """Account for samples that were not taken. Up to a second is only marked, so that the analysis goes on."""
         if count > self.fs:
             self._drop(count)
-        else:
+        elif count > 0:
             self.repeat(CODE_MISSING, count)
 
     def _drop(self, count: int) -> None:
+        if count <= 0:
+            return
+        self.pace.settle(count)
         losses = self._losses
         if losses and losses[-1][0] == self.head:
             losses[-1][1] += count
@@ -153,11 +193,31 @@ class Queue:
         lacking = count - ((self.head - self._tail) & _WRAP)
         if lacking > 0:
             time.sleep_ms(lacking * 1000 // self.fs + 1)
+            self._unheard += lacking
         self.fetch()
         self._allowance = self.fs
+        if self.heard != self._heard_before:
+            self._heard_before, self._unheard = self.heard, 0
+        self.silent = self._unheard > self.fs
+
+    def restart(self) -> None:
+        """Set a silent front end up anew, within the same recording. If it stays silent, stop it and raise a Fault."""
+        self._halt()
+        self.set_up()
+        self.start()
+        self._running, heard = True, self.heard
+        time.sleep_ms(_ANSWER_MS)
+        self.fetch()
+        if self.heard == heard:
+            self._halt()
+            raise Fault(self.silence, FRONT_END)
+        self.silent = False
 
     def close(self) -> None:
         """Stop the hardware. What is queued can still be read."""
+        self._halt()
+
+    def _halt(self) -> None:
         if self._running:
             self._running = False
             try:

@@ -27,14 +27,16 @@ def count(number: int, noun: str) -> str:
 
 def state(board: "Status") -> str:
     """Return, in words, what a board is doing."""
-    if board.recording:
+    if board.state == "recording":
         return f"recording {board.recording}, {format_time(board.seconds or 0)} so far"
+    if board.recording:
+        return f"{board.state}; {board.recording} stays open, with a gap"
     return "full; `holter pull --delete` makes room" if board.state == "full" else board.state
 
 
 def warnings(board: "Status") -> list[str]:
     """Return the warning, if it is due, that a board which should be recording is not."""
-    return [] if board.recording else [f"the board is not recording: {state(board)}"]
+    return [] if board.state == "recording" else [f"the board is not recording: {state(board)}"]
 
 
 def _pulse(heart_rate: float | None, signal: str | None, leads_off: list[int], leads: int) -> str:
@@ -53,7 +55,7 @@ def status(port: common.Port = None, as_json: common.Json = False) -> None:
     with Connection(ports.choose(port)) as connection:
         board = ask(connection)
     rows = [("board", f"{board.board} on {board.port}: {board.codec} at {board.fs} Hz"), ("state", state(board))]
-    if board.recording:
+    if board.state == "recording":
         rows.append(("now", _pulse(board.heart_rate, board.signal, board.leads_off, board.leads)))
     rows += [
         ("clock", board.clock.replace("T", " ") if board.clock else "not known: it was not set since power-up"),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from holtersim.fast.models.cpu import POWER_CUT, Cpu
 from holtersim.parts.body import LeadOff
@@ -28,6 +29,13 @@ class Faults:
     clock_ppm: float = 0.0  # by which the clock of a front end that has its own runs fast
     seed: int = 0
     adc_needs_clock: bool = False  # as one RP2040 is reported to: its ADC reads 0 while the processor is the slower
+    silences: Sequence[tuple[float, float]] = ()  # in which an RP2's ADC gives nothing, however it is restarted
+
+    def is_silent(self, seconds: ArrayLike) -> NDArray[np.bool_]:
+        """Tell which of some times lie in one of the `silences`."""
+        times = np.asarray(seconds)[..., None]
+        firsts, pasts = np.reshape(self.silences, (-1, 2)).T
+        return np.asarray(((times >= firsts) & (times < pasts)).any(axis=-1))
 
 
 class Injector:

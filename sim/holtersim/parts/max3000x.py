@@ -61,6 +61,7 @@ class Max3000x:
         self._period = 0.0  # seconds between samples; 0 until they come
         self._began = 0.0
         self._read = 0  # samples that have left the FIFO
+        self._held_at = 0  # samples that were made before the clock last stood still
         self._words: list[int] = []
         self._first = 0  # the sample that `_words` begins with
         self._high_pass: Floats | None = None
@@ -69,6 +70,13 @@ class Max3000x:
         """Go on sampling, and soon overflow, while the microcontroller is reset and becomes `cpu`."""
         self._enabled_at -= self._cpu.clock.seconds
         self._cpu = cpu
+
+    def stop_clock(self, seconds: float) -> None:
+        """Make no samples for a while from now on, as when FCLK is loose."""
+        self._first = self._written()
+        self._read, self._words = self._first, []
+        self._began += seconds
+        self._held_at = self._first
 
     def select(self, selected: bool) -> None:
         """Either edge of CSB ends a transaction."""
@@ -113,7 +121,7 @@ class Max3000x:
             rate = (*_RATES[self._registers[CNFG_GEN] >> 20 & 3], None)[self._registers[CNFG_ECG] >> 22]
             if rate is None:
                 raise SimulationError(f"the {self.part} was given a reserved sample rate")
-            self._synch, self._period, self._read = object(), 0.0, 0
+            self._synch, self._period, self._read, self._held_at = object(), 0.0, 0, 0
             self._cpu.after(_LATENCY_MS[rate] / 1000, partial(self._begin, self._synch, rate))
         elif register == FIFO_RST and not value:
             self._read = self._written()
@@ -148,9 +156,8 @@ class Max3000x:
         """Return the samples made since SYNCH. They end with the signal."""
         if not self._period:
             return 0
-        return math.floor(
-            (min(self._cpu.signal_seconds, self._body.end + self._period / 2) - self._began) / self._period
-        )
+        now = min(self._cpu.signal_seconds, self._body.end + self._period / 2)
+        return max(self._held_at, math.floor((now - self._began) / self._period))
 
     def _pop(self) -> int:
         level = self._written() - self._read

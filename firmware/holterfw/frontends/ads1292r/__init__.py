@@ -7,44 +7,43 @@ microcontroller's crystal: for each sample that the recording is ahead of that, 
 
 import time
 
-import uctypes
 from micropython import const
 
-from holterfw.faults import FRONT_END, Fault
-from holterfw.frontends.ads1292r.capture import RING, Capture
+from holterfw.faults import Fault
+from holterfw.frontends.ads1292r.capture import Capture
 from holterfw.frontends.ads1292r.channel import BATCH, WHOLE_FRAME, Channel
 from holterfw.frontends.ads1292r.chip import Chip
-from holterfw.frontends.pace import Pace
 from holterfw.frontends.queue import Queue
+from holterfw.frontends.ring import Ring
 
 _ADS_FRAME = const(5)
-_MOST_FRAMES = RING // _ADS_FRAME - 32  # but for those that may be overwritten while the ring is read
+_ADS_RING_MASK = const(4095)  # half-words: 819 frames, 3.2 s at 250 Hz
+_RING_BITS = const(12)
+_MOST_FRAMES = const(_ADS_RING_MASK // _ADS_FRAME - 32)  # but for those that may be overwritten while the ring is read
 _STEER_SHIFT = const(10)  # stable, since a fetch takes fewer frames than 2^10
 _PRIMING_FRAMES = const(4)  # which fill a lead's window
-_MUTE_SECONDS = const(2)
 
 
 class Source(Queue):
     """Samples are signed counts of 1.539 µV, from the level at which each lead began."""
 
+    silence = "the ADS1292R stopped sending samples: check its power and wires"
+
     def __init__(self, settings: dict) -> None:
         frontend = settings["board"]["frontend"]
-        super().__init__(settings, 2 * RING, len(frontend["channels"]))
-        # The DMA's ring must be aligned to its size. The queue has the two pieces of the array that this leaves.
-        skip = (-uctypes.addressof(self.ring) >> 1) & (RING - 1)
-        ring = memoryview(self.ring)[skip : skip + RING]
-        self.origin = skip + RING
+        super().__init__(settings, 2 << _RING_BITS, len(frontend["channels"]))
+        self.frames = ring = Ring(self.ring, _RING_BITS)
+        self.origin = ring.spare
         self._capture = Capture(frontend, ring)
         self._channels = [
-            Channel(number, self.fs, ring, self.ring, self.origin + lead, self.leads)
+            Channel(number, self.fs, ring.words, self.ring, self.origin + lead, self.leads)
             for lead, number in enumerate(frontend["channels"])
         ]
-        self._owed = 1  # samples that the crystal has counted and no frames have been taken for; the first is at 0
-        self._ahead = 0  # samples given beyond those that it has counted
-        self._phase = WHOLE_FRAME // 2  # of the next sample; it rests here while the two clocks agree
-        self._spoilt = 0  # samples since the last good frame
-        self._whole = 0  # frames of the latest batch
         self._chip = Chip(frontend)
+        self.set_up()
+
+    def set_up(self) -> None:
+        """Reset the chip, and have it convert. One that does not is left powered down."""
         try:
             self._chip.set_up()
         except Fault:
@@ -59,11 +58,15 @@ class Source(Queue):
             if self._capture.waiting():
                 break
             time.sleep_us(100)
-        self._pace = Pace(self.fs)
+        self.begin()
+        self._ahead = 0  # samples given beyond those that the crystal had counted when their frames were taken
+        self._phase = WHOLE_FRAME // 2  # of the next sample; it rests here while the two clocks agree
 
     def stop(self) -> None:
         """Stop reading."""
         self._capture.stop()
+        for channel in self._channels:
+            channel.interrupt()
 
     def close(self) -> None:
         """Power the chip down, even if sampling never began."""
@@ -72,25 +75,15 @@ class Source(Queue):
         finally:
             self._chip.power_down()
 
-    def wait(self, count: int) -> None:
-        """Sleep until about `count` samples are there, or raise a Fault if no good frame has come for long."""
-        if self._owed + self._spoilt > _MUTE_SECONDS * self.fs:
-            raise Fault("the ADS1292R stopped sending samples: check its power and wires", FRONT_END)
-        super().wait(count)
-
     def fetch(self) -> None:
         """Queue the new frames, if they are about as many as the time that has passed should have brought."""
         frames = self._capture.waiting()
-        due = self._pace.due()
-        self._pace.settle(due)
-        self._owed = owed = self._owed + due
+        owed = self.pace.due() + self._ahead + 1  # the first frame came at 0
         if not frames:
             return
         slack = 2 + (owed >> 4)
         if frames < owed - slack and frames <= _MOST_FRAMES and self._is_silent():
             owed = frames  # they came before the silence
-        self._owed -= owed
-        self._spoilt += min(owed, self.fs)  # so that one long stall is not taken for a failure
         if abs(frames - owed) > slack:  # DRDY has failed or chattered, at a time that is not known
             self._skip(frames, owed)
             return
@@ -99,8 +92,6 @@ class Source(Queue):
             self._skip(frames - _MOST_FRAMES, lost)
             frames, owed = _MOST_FRAMES, owed - lost
         self._resample(frames, owed)
-        if self._whole:
-            self._spoilt = 0
 
     def _is_silent(self) -> bool:
         before = self._capture.waiting()
@@ -110,13 +101,14 @@ class Source(Queue):
     def _resample(self, frames: int, owed: int) -> None:
         step = WHOLE_FRAME + ((self._ahead * WHOLE_FRAME + WHOLE_FRAME // 2 - self._phase) >> _STEER_SHIFT)
         if max(self._samples_in(frames, step), BATCH) > self.room():  # a few frames must not split a gap in two
+            self.hear(frames)
             self._skip(frames, owed)
             return
         self._ahead -= owed
         while frames:
             batch = min(frames, BATCH)
             count = self._samples_in(batch, step)
-            self._convert(batch, self._phase, step)
+            self.hear(self._convert(batch, self._phase, step))
             self.advance(count)
             self._phase += count * step - batch * WHOLE_FRAME
             self._ahead += count
@@ -132,9 +124,11 @@ class Source(Queue):
         self._capture.take(frames - primers)
         self._convert(primers, primers * WHOLE_FRAME, WHOLE_FRAME)
 
-    def _convert(self, frames: int, phase: int, step: int) -> None:
+    def _convert(self, frames: int, phase: int, step: int) -> int:
+        """Take some frames, and return how many of them were whole."""
         self.off = False
         for channel in self._channels:
-            self._whole = channel.convert(self._capture.taken, frames, phase, step, self.head)
+            whole = channel.convert(self.frames.taken, frames, phase, step, self.head)
             self.off = self.off or channel.is_off()
         self._capture.take(frames)
+        return whole

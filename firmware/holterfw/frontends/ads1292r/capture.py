@@ -12,14 +12,9 @@ import machine
 import rp2
 from micropython import const
 
-from holterfw import dma
-from holterfw.history import zeros
+from holterfw.frontends.ring import Ring
 
-_ADS_RING_MASK = const(4095)
-RING = const(_ADS_RING_MASK + 1)  # half-words: 819 frames, 3.2 s at 250 Hz
 _ADS_FRAME = const(5)
-_RING_ADDRESS_BITS = const(13)
-_TRANSFERS = const(1 << 17)  # before the channel is restarted: a small integer, and at least 52 s
 _DREQ_PIO0_RX0 = const(4)
 
 # The divider is fixed, so the system clock may change at any moment. At 250 MHz SCLK is 2 MHz, and the 32 cycles before
@@ -51,51 +46,32 @@ def _assemble(drdy: int) -> list:
 
 
 class Capture:
-    """Fills `ring`, which is aligned to its size, from its first entry on."""
+    """Fills `ring` with frames, from its first entry on."""
 
-    def __init__(self, frontend: dict, ring: memoryview) -> None:
+    def __init__(self, frontend: dict, ring: Ring) -> None:
         self._frontend = frontend
         self._ring = ring
         self._program = _assemble(frontend["drdy"])
-        self._scratch = zeros("i", 1)
-        self.taken = 0  # half-words, modulo _TRANSFERS
 
     def start(self) -> None:
         """Take SCLK and CS over, and read from the next fall of DRDY on."""
-        dma.stop_unclaimed()
         miso, cs, sck = (machine.Pin(self._frontend[key]) for key in ("miso", "cs", "sck"))
         reader = self._reader = rp2.StateMachine(
             0, self._program, freq=machine.freq() // _DIVIDER, in_base=miso, set_base=cs, sideset_base=sck
         )
-        # As in rp2_adc.py, the second channel is there to trigger the first again when its count runs out.
-        data, again = self._data, self._again = rp2.DMA(), rp2.DMA()
-        first, second = data.channel, again.channel  # type: ignore[attr-defined]
-        control = again.pack_ctrl(inc_read=False, inc_write=False, chain_to=first)
-        again.config(read=self._scratch, write=self._scratch, count=1, ctrl=control)
-        control = data.pack_ctrl(
-            size=1,
-            inc_read=False,
-            ring_sel=True,
-            ring_size=_RING_ADDRESS_BITS,
-            treq_sel=_DREQ_PIO0_RX0,
-            chain_to=second,
-        )
-        data.config(read=reader, write=self._ring, count=_TRANSFERS, ctrl=control, trigger=True)
+        self._ring.start(reader, _DREQ_PIO0_RX0)
         reader.active(1)
 
     def stop(self) -> None:
         """Release the state machine, its program and the channels."""
         self._reader.active(0)
         rp2.PIO(0).remove_program(self._program)
-        self._again.close()
-        self._data.close()
-        dma.stop_unclaimed()
+        self._ring.stop()
 
     def waiting(self) -> int:
-        """Return the whole frames that have come since `taken`, even those that the ring has overwritten."""
-        left = self._data.count  # type: ignore[attr-defined]
-        return ((-left - self.taken) & (_TRANSFERS - 1)) // _ADS_FRAME
+        """Return the whole frames that have not been taken, even those that the ring has overwritten."""
+        return self._ring.waiting() // _ADS_FRAME
 
     def take(self, frames: int) -> None:
-        """Move `taken` on."""
-        self.taken = (self.taken + frames * _ADS_FRAME) & (_TRANSFERS - 1)
+        """Move on by some frames."""
+        self._ring.take(frames * _ADS_FRAME)

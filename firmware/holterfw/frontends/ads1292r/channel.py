@@ -160,6 +160,10 @@ class Channel:
         """Tell whether an electrode is off, or has only just been put back."""
         return self._state[_BLANK] > 0 and self._state[_MARK] == _QUEUE_OFF
 
+    def interrupt(self) -> None:
+        """Give no sample until the frames that it is made of all come after a break."""
+        self._state[_BLANK], self._state[_MARK] = _EARLIER + 1, _QUEUE_MISSING
+
     def convert(self, at: int, frames: int, phase: int, step: int, head: int) -> int:
         """Queue, from `head` on, the samples of up to BATCH frames from `at` on. Return how many frames were whole."""
         codes, levels = self._codes, self._levels

@@ -51,13 +51,14 @@ class Chip:
         self._din = Pin(frontend["mosi"], Pin.OUT, value=0)  # and low it must stay while frames are read
         self._dout = Pin(frontend["miso"], Pin.IN, Pin.PULL_DOWN)
         self._ready = Pin(frontend["drdy"], Pin.IN, Pin.PULL_UP)
-        self._select = Pin(frontend["cs"], Pin.OUT, value=1)
-        self._clock = Pin(frontend["sck"], Pin.OUT, value=0)
         # With START low only the opcode starts conversions, so a chip that has lost its settings falls silent.
         Pin(frontend["start"], Pin.OUT, value=0)
 
     def set_up(self) -> None:
         """Bring the chip from any state to converting, with no frames sent; or raise a Fault that says why not."""
+        self._select = Pin(self._frontend["cs"], Pin.OUT, value=1)  # these two the PIO may have had
+        self._clock = Pin(self._frontend["sck"], Pin.OUT, value=0)
+        self._reset.value(1)
         time.sleep_ms(_POWER_UP_MS)
         self._reset.value(0)
         time.sleep_us(_RESET_US)

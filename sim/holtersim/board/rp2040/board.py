@@ -174,8 +174,11 @@ class EmulatedBoard(TimedPico):
             self._stops = self.stops
             self.timeline.start_sampling()
         now = self.signal_seconds
+        if self.faults.is_silent(now + period / 2):
+            return np.zeros(0, np.uint16)
+        end = min([self.body.end, *(first for first, _ in self.faults.silences if first > now)])
         output = ad8232.output_mv(self.body, frontend, now, period, CHUNK if period else 1)
-        left = round(min((self.body.end - now) / period, CHUNK)) if period else 1
+        left = round(min((end - now) / period, CHUNK)) if period else 1
         return converter.codes(output, frontend["supply_mv"])[: max(left, 0)]
 
     def _plan(self, first: float) -> None:

@@ -21,7 +21,8 @@ from holtersim.parts.faults import Faults
 CS, FCS, FIFO, DIV = 0x4004C000, 0x4004C008, 0x4004C00C, 0x4004C010  # on an RP2040
 _CS_EN, _CS_START_MANY = 1 << 0, 1 << 3
 _FCS_EN, _FCS_DREQ_EN, _FCS_EMPTY = 1 << 0, 1 << 3, 1 << 8
-_CLEAR_ALIAS, _WATCHDOG_ENABLE = 0x3000, 1 << 30
+_SET_ALIAS, _CLEAR_ALIAS, _WATCHDOG_ENABLE = 0x2000, 0x3000, 1 << 30
+_RESET_DONE, _RESET_ADC = 0x8, 1 << 0
 _UNPACED = 0x3F
 _ADC_HZ = 48_000_000
 _CONVERSION_CLOCKS = 96
@@ -34,14 +35,15 @@ class Silicon(NamedTuple):
 
     adc: int
     watchdog: int
+    resets: int
     adc_request: int
     channels: int
     wide_codes: bool  # erratum RP2040-E11
 
 
 SILICON = {
-    "rp2040": Silicon(0x4004_C000, 0x4005_8000, adc_request=36, channels=12, wide_codes=True),
-    "rp2350": Silicon(0x400A_0000, 0x400D_8000, adc_request=48, channels=16, wide_codes=False),
+    "rp2040": Silicon(0x4004_C000, 0x4005_8000, 0x4000_C000, adc_request=36, channels=12, wide_codes=True),
+    "rp2350": Silicon(0x400A_0000, 0x400D_8000, 0x4002_0000, adc_request=48, channels=16, wide_codes=False),
 }
 
 # Of CTRL_TRIG: lowest bit, width, and the default of `pack_ctrl`. The RP2350's lie elsewhere, which `pack_ctrl` hides.
@@ -203,7 +205,8 @@ class Rp2040:
         self.feeders: list[Callable[[], None]] = []  # other sources for the DMA, brought up to date with the ADC
         self._cpu = cpu
         self._watchdog = watchdog
-        self._needs_clock = faults.adc_needs_clock
+        self._faults = faults
+        self._in_reset = False
         cpu.before_freq.append(self.catch_up)
         self._amplifier: Ad8232 | None = None
         self._input = 0
@@ -250,8 +253,8 @@ class Rp2040:
 
     @property
     def _deaf(self) -> bool:
-        """Whether the ADC's registers read 0 and ignore writes, as they are reported to on one RP2040."""
-        return self._needs_clock and self._cpu.hz_set < _ADC_HZ
+        """Whether the ADC's registers read 0 and ignore writes, as one RP2040's are reported to at a slow clock."""
+        return self._in_reset or (self._faults.adc_needs_clock and self._cpu.hz_set < _ADC_HZ)
 
     def _register(self, address: int) -> int:
         """Return which of the ADC's registers is at an address."""
@@ -262,6 +265,8 @@ class Rp2040:
 
     def __getitem__(self, address: int) -> int:
         """Read a register."""
+        if address == self.silicon.resets + _RESET_DONE:
+            return 0 if self._in_reset else _RESET_ADC
         self.catch_up()
         register = self._register(address)
         if self._deaf:
@@ -278,6 +283,10 @@ class Rp2040:
                 self._watchdog.timeout = None
             return
         self.catch_up()
+        if address - self.silicon.resets in (_SET_ALIAS, _CLEAR_ALIAS) and value == _RESET_ADC:
+            self._in_reset = address - self.silicon.resets == _SET_ALIAS
+            self._registers, self._period, self._fifo = dict.fromkeys(self._registers, 0), 0.0, self._fifo[:0]
+            return
         if self._deaf:
             return
         self._registers[self._register(address)] = value
@@ -302,7 +311,9 @@ class Rp2040:
                 self._ahead = self._convert(self._amplifier)
             count = due - self._converted
             fresh, self._ahead = self._ahead[:count], self._ahead[count:]
-            self._converted += len(fresh)
+            first, self._converted = self._converted, self._converted + len(fresh)
+            if self._faults.silences:
+                fresh = fresh[~self._faults.is_silent(self._began + self._period * np.arange(first, self._converted))]
             if self._registers[FCS] & _FCS_EN:
                 self._deliver(np.zeros_like(fresh) if self._deaf else fresh)
 
