@@ -60,6 +60,15 @@ STDB = _set("stdb", "300 301 302 303")  # MIT-BIH ST Change: exercise tests
 EDB = _set("edb", "e0103")  # European ST-T: the first hour
 QTDB = _set("qtdb", "sele0107 sele0122")  # QT: the two records of Lee and Park's figure 9
 
+# With the bounds of the waves: QT, and Lobachevsky University.
+QTDB_MARKED = _set(
+    "qtdb",
+    "sel102 sel104 sel114 sel116 sel14046 sel14157 sel14172 sel15814 sel16265 sel16420 sel16483 sel16773 sel16795 "
+    "sel17152 sel223 sel230 sel301 sel302 sel306 sel307 sel308 sel33 sel37 sel38 sel39 sel40 sel42 sel43 sel44 "
+    "sel47 sel48 sel50 sel803 sel808 sel811 sel820 sel821 sel840 sel847 sele0107 sele0122",
+)
+LUDB = DataSet("ludb", tuple(str(number) for number in range(1, 200) if number % 4))
+
 # Ventricular fibrillation: MIT-BIH Malignant Ventricular Ectopy, and Creighton University.
 VFDB = _set("vfdb", "418 420 422 424 427 430 602 607 609 611 614")
 CUDB = _set("cudb", "cu01 cu03 cu05 cu07 cu09 cu11 cu13 cu15 cu17 cu19 cu21 cu23 cu25 cu27 cu29 cu31 cu33 cu35")

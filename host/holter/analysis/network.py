@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from holter.analysis import arrays
@@ -46,7 +47,15 @@ def convolve(weights: Weights, name: str, values: Array, dilation: int = 1, stri
     xp, taps, length = namespace(values), len(weights[name]), values.shape[-2]
     reach = (taps - 1) * dilation
     before = (reach - stride + 1) // 2
-    padded = xp.pad(values, [(0, 0)] * (values.ndim - 2) + [(before, reach - before), (0, 0)])
+    outer, inputs = values.shape[:-2], values.shape[-1]
+    ends = [xp.zeros((*outer, count, inputs), values.dtype) for count in (before, reach - before)]
+    padded = xp.concatenate([ends[0], values, ends[1]], axis=-2)
+    if xp is np:  # one copy of whole windows is several times as quick as one for each tap
+        windows = sliding_window_view(padded, reach + 1, axis=-2)[..., ::stride, :, ::dilation]
+        return dense(weights, name, windows.swapaxes(-1, -2).reshape(*outer, -1, taps * inputs))
+    if dilation == 1 and taps % stride == length % stride == 0:  # with no stride, the gradient needs no scattering
+        padded = padded[..., : length + taps - stride, :].reshape(*outer, -1, stride * inputs)
+        length, reach, stride = length // stride, taps // stride - 1, 1
     shifted = [padded[..., first : first + length : stride, :] for first in range(0, reach + 1, dilation)]
     return dense(weights, name, xp.concatenate(shifted, axis=-1))
 

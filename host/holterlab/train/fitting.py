@@ -1,4 +1,4 @@
-"""The one loop that trains every network: AdamW (Loshchilov and Hutter 2019), by JAX and Optax.
+"""The one loop that trains every network: AdamW (Loshchilov and Hutter 2019) or Muon, by JAX and Optax.
 
 A loss is written with the layers of `holter.analysis.network`, so no other module need import JAX.
 """
@@ -33,6 +33,7 @@ class Schedule:
     decay: float = 0.0  # of matrices and kernels; vectors, such as biases, do not decay
     warm: int = 100
     limit: float = np.inf  # the largest weight that the stored form can hold
+    muon: bool = False  # make each matrix's step orthogonal: a deep network then learns more from each batch
 
 
 def require(*modules: str) -> None:
@@ -83,8 +84,21 @@ def fit(
         return schedule.rate * jax.numpy.minimum((step + 1) / schedule.warm, 1) * (1 - step / schedule.steps)
 
     decays = jax.tree.map(lambda array: array.ndim > 1, weights)
-    adam = optax.adamw(rate, b2=_SQUARE_MEMORY, eps=1e-6, weight_decay=schedule.decay, mask=decays)
-    optimiser = optax.chain(optax.clip_by_global_norm(_LONGEST_GRADIENT), adam)
+    rule = optax.adamw(rate, b2=_SQUARE_MEMORY, eps=1e-6, weight_decay=schedule.decay, mask=decays)
+    if schedule.muon:
+
+        def axes(array: Array) -> Any:
+            inputs = tuple(range(array.ndim - 1))
+            return optax.contrib.MuonDimensionNumbers(inputs, len(inputs)) if inputs else None
+
+        rule = optax.contrib.muon(
+            rate,
+            beta=0.9,
+            weight_decay=schedule.decay,
+            consistent_rms=0.2,  # the size of AdamW's steps, so that a rate means the same to both
+            muon_weight_dimension_numbers=lambda tree: jax.tree.map(axes, tree),
+        )
+    optimiser = optax.chain(optax.clip_by_global_norm(_LONGEST_GRADIENT), rule)
 
     @jax.jit
     def advance(weights: Tree, state: Any, batch: Any) -> tuple[Any, Any]:

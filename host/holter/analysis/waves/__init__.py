@@ -1,0 +1,127 @@
+"""The P waves, QRS complexes and T waves of a recording, and its fibrillation and flutter waves. See docs/waves.md.
+
+They are found in the signal alone, so a P wave is found whether or not a beat follows it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holter.analysis.network import Floats, Weights, sigmoid
+from holter.analysis.waves import bounds, unet
+from holter.analysis.waves.conditioning import RATE, filtered, heights
+from holter.analysis.waves.found import LIKELY, P_SHAPE_SECONDS, SURE, Wave, Waves
+from holter.analysis.waves.unet import FIBRILLATION, FLUTTER, FRAME, KINDS, QRS, P, T
+from holter.dump import Recording
+from holter.progress import Progress
+
+__all__ = [
+    "FIBRILLATION",
+    "FLUTTER",
+    "KINDS",
+    "LIKELY",
+    "QRS",
+    "RATE",
+    "SURE",
+    "P",
+    "Probabilities",
+    "T",
+    "Wave",
+    "Waves",
+    "delineate",
+    "find",
+    "probabilities",
+]
+
+# Both are whole frames. The margin, read on either side of a block, is twice what the network sees.
+_BLOCK_SECONDS, _MARGIN_SECONDS = 232, 8
+
+
+class Probabilities(NamedTuple):
+    """Of each kind of wave at each point, RATE to the second. They are 0 in a gap."""
+
+    leads: Floats  # [lead, point, kind]
+    fused: Floats  # [point, kind]
+
+
+def probabilities(millivolts: NDArray[np.floating], fs: float, weights: Weights | None = None) -> Probabilities:
+    """Mark a few minutes of [sample, lead], with NaN in its gaps."""
+    signal = filtered(millivolts, fs)
+    return _marked(signal / heights(signal), _live(millivolts, fs, len(signal)), weights or unet.shipped())
+
+
+def delineate(millivolts: NDArray[np.floating], fs: float, weights: Weights | None = None) -> Waves:
+    """Return the waves of a signal of any length, [sample, lead], with NaN in its gaps."""
+    return _in_blocks(lambda first, past: millivolts[first:past], len(millivolts), fs, weights, None)
+
+
+def find(recording: Recording, progress: Progress | None = None, weights: Weights | None = None) -> Waves:
+    """Return the waves of a recording, which is read a few minutes at a time."""
+    return _in_blocks(recording.millivolts, recording.samples, recording.fs, weights, progress)
+
+
+def _live(millivolts: NDArray[np.floating], fs: float, points: int) -> NDArray[np.bool_]:
+    if not len(millivolts):
+        return np.zeros((millivolts.shape[1], points), bool)
+    return np.isfinite(millivolts.T).take((np.arange(points) * (fs / RATE)).astype(np.int64), axis=1)
+
+
+def _marked(scaled: Floats, live: NDArray[np.bool_], weights: Weights) -> Probabilities:
+    leads = np.zeros((*live.shape, KINDS), np.float32)
+    present = np.flatnonzero(live.any(axis=1))
+    if not len(present):
+        return Probabilities(leads, leads[0])
+    features = [unet.features(weights, lead) for lead in unet.padded(scaled[:, present])]
+    for lead, own in zip(present, features, strict=True):
+        leads[lead] = sigmoid(unet.scores(weights, own[None])[: len(scaled)])
+    leads[~live] = 0
+    fused = leads[present[0]]
+    if len(present) > 1:
+        fused = sigmoid(unet.scores(weights, np.stack(features))[: len(scaled)])
+        lone = live.sum(axis=0) < 2
+        fused[lone] = leads[:, lone].max(axis=0)
+    return Probabilities(leads, fused)
+
+
+def _in_blocks(
+    read: Callable[[int, int], NDArray], samples: int, fs: float, weights: Weights | None, progress: Progress | None
+) -> Waves:
+    seconds = max(int(np.ceil(samples / fs)), 1)
+    track = np.zeros((-(-seconds * RATE // FRAME), KINDS), np.uint8)
+    atria = np.zeros((2, seconds), np.float32)
+    found: dict[int, list[Wave]] = {P: [], QRS: [], T: []}
+    shapes = []
+    for start in range(0, seconds, _BLOCK_SECONDS):
+        stop, before = min(start + _BLOCK_SECONDS, seconds), min(start, _MARGIN_SECONDS)
+        first, past = round((start - before) * fs), round((stop + _MARGIN_SECONDS) * fs)
+        millivolts = read(first, min(past, samples))
+        signal = filtered(millivolts, fs)
+        scaled = signal / heights(signal)
+        marked = _marked(scaled, _live(millivolts, fs, len(signal)), weights or unet.shipped())
+
+        own = slice(before * RATE, (before + stop - start) * RATE)
+        kinds = np.pad(marked.fused.T, [(0, 0), (0, RATE + FRAME)], "edge")  # to the end of the last second
+        atria[:, start:stop] = kinds[[FIBRILLATION, FLUTTER], own].reshape(2, -1, RATE).mean(axis=2)
+        frames = np.sum([kinds[:, own.start + phase : own.stop + phase : FRAME] for phase in range(FRAME)], axis=0)
+        track[start * RATE // FRAME :][: frames.shape[1]] = np.rint(255 / FRAME * frames).T
+        for kind, parts in found.items():
+            runs = bounds.runs(kinds[kind, : len(signal)])
+            middles = (runs.onset + runs.offset) / 2
+            runs = bounds.Runs(*(each[(middles >= own.start) & (middles < own.stop)] for each in runs))
+            points = np.array([runs.onset, bounds.peaks(runs, scaled), runs.offset])
+            onset, peak, offset = (first + np.rint(points * fs / RATE).astype(np.int64)).clip(max=samples - 1)
+            by_lead = marked.leads[:, bounds.within(runs, 8), kind].max(axis=2).T
+            parts.append(Wave(onset, peak.clip(onset, offset), offset, runs.confidence, by_lead))
+            if kind == P:
+                shapes.append(_p_shapes(runs, signal))
+        if progress:
+            progress(stop / seconds)
+    p, qrs, t = map(Wave.joined, found.values())
+    return Waves(fs, p, qrs, t, np.concatenate(shapes), atria[0], atria[1], track)
+
+
+def _p_shapes(runs: bounds.Runs, signal: Floats) -> NDArray[np.float16]:
+    points = (runs.onset + runs.offset)[:, None] / 2 + RATE * P_SHAPE_SECONDS
+    return np.stack([np.interp(points, np.arange(len(lead)), lead) for lead in signal.T], axis=1).astype(np.float16)
