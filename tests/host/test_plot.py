@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 import holter
 from holter import synthetic
-from holter.report import sheet
+from holter.report.drawing import Drawing
 from holterlab.bench import day
 
 
@@ -93,12 +93,10 @@ def test_refusals_name_the_cause(folder, cli, monkeypatch, flags, cause):
 
 def test_shortened_paths_keep_every_point_in_place():
     points = np.random.default_rng(0).uniform(0, 100, (300, 2))
-    with sheet.style():
-        figure, axes = sheet.canvas(100, 100)
-        axes.plot(*points.T)[0].get_path().should_simplify = False
-        path = max(re.findall(r' d="([^"]*)"', sheet.inline(figure)), key=len)
-    steps = np.array(re.findall(r"-?[\d.]+", path), float).reshape(-1, 2)
-    assert np.cumsum(steps, axis=0) * 25.4 / 72 == pytest.approx(points, abs=0.01)
+    drawing = Drawing(100, 100)
+    drawing.line(*points.T)
+    steps = np.array(re.findall(r"-?\d+", re.search(r' d="([^"]*)"', drawing.svg())[1]), float).reshape(-1, 2)
+    assert np.cumsum(steps, axis=0) / drawing.units == pytest.approx(points, abs=0.0101)
 
 
 def test_the_benchmarks_day_is_the_records_end_to_end(folder):

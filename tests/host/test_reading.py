@@ -167,7 +167,7 @@ def test_the_report_opens_with_the_gravest_and_has_a_strip_for_each_onset(record
     assert onsets == pytest.approx([120, 140, 100, 30, 190], abs=0.6)
     assert "at least 6." in findings[1].text and "23.8 % of the readable time" in findings[3].text
     page = report.path.read_text(encoding="utf-8")
-    assert page.index(findings[0].text) < page.index("Mean heart rate") and ">AF min<" in page
+    assert page.index(findings[0].text) < page.index(findings[4].text) < page.index("Trends")
 
 
 def test_a_corrected_report_says_so_and_shows_the_chosen_strips(recording, reading, tmp_path):
@@ -176,4 +176,4 @@ def test_a_corrected_report_says_so_and_shows_the_chosen_strips(recording, readi
     report = holter.write_report(recording, tmp_path / "r.html", reading=corrected, shown=chosen, conclusion="<i>Well")
     page = report.path.read_text(encoding="utf-8")
     assert "cleared &lt;b&gt;VF" in page and "&lt;i&gt;Well" in page and "No ventricular fibrillation" in page
-    assert page.count('class="strip whole"') == 1 and "Dizzy" in page
+    assert page.count('class="strip"') == 1 and "Dizzy" in page

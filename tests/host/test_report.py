@@ -1,4 +1,4 @@
-"""The report: what it says, that it stands alone, and how a browser shows and prints it."""
+"""The report: what it says, that it stands alone, and how a browser shows it."""
 
 import json
 import os
@@ -15,7 +15,7 @@ import pytest
 import holter
 from holter import synthetic
 from holter.dump import Beats, Lead, StTrend
-from holter.report import averages, hourly, methods
+from holter.report import averages, methods, periods
 from holter.report.moments import Moment
 from holter.report.wording import Clock, duration, percent
 
@@ -52,6 +52,7 @@ def ecg(folder):
     ecg.counts[100 * FS : 106 * FS] = holter.INVALID
     source = holter.Source.from_array(ecg.counts, FS, [Lead("II"), Lead(LEAD)], NAME)
     holter.replay(replace(source, start=datetime(2024, 2, 28, 23, 59)), folder / "x.hlt")
+    os.link(folder / "x.hlt", folder / "linked.html")
     return ecg
 
 
@@ -114,8 +115,8 @@ def test_it_needs_nothing_else_and_names_stay_text(report):
 
 
 PROBE = """<script>
-const reached = [...document.querySelectorAll("#events tbody td:nth-child(2) a")].map(link => {
-  link.click();
+const reached = [...document.querySelectorAll("svg a")].map(link => {
+  location.hash = link.getAttribute("href");
   const strip = document.querySelector(":target"), box = strip.querySelector("svg").getBoundingClientRect();
   return [strip.id, box.width / 96 * 25.4, box.top >= 0 && box.top < innerHeight];
 });
@@ -149,16 +150,9 @@ def test_in_a_browser_a_click_reaches_each_strip_at_true_scale(report, chromium,
     assert reached == expected
 
 
-def test_it_prints_on_a4(report, chromium, tmp_path):
-    chromium(f"--print-to-pdf={tmp_path / 'a4.pdf'}", report.path.as_uri())
-    boxes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", (tmp_path / "a4.pdf").read_bytes())
-    assert 3 <= len(boxes) <= 3 + len(report.moments) // 2
-    assert np.array(boxes, float) * 25.4 / 72 == pytest.approx(np.tile([210, 297], (len(boxes), 1)), abs=0.5)
-
-
 def test_the_hours_follow_the_clock_and_add_up(recording):
-    hours, whole = hourly.table(recording, recording.events())
-    assert [(hour.start, round(hour.readable_minutes, 1)) for hour in hours] == [
+    *hours, whole = periods.hours(recording, recording.events())
+    assert [(hour.name, round(hour.readable_seconds / 60, 1)) for hour in hours] == [
         ("28 Feb, 23:59", 1),
         ("29 Feb, 00:00", 0.9),
     ]
@@ -203,7 +197,7 @@ def test_a_caveat_when_st_is_unreliable(ecg, tmp_path, options, cause):
 def test_a_recording_with_nothing_in_it(tmp_path, counts):
     report = holter.write_report(replayed(tmp_path / "x.hlt", counts), tmp_path / "r.html")
     text = Page(report.path).text
-    assert "No beats were found." in text and not re.search(r"\bnan\b", text)
+    assert "No beats were found." in text and "Not found" not in text and not re.search(r"\bnan\b", text)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +212,7 @@ def test_few_or_only_abnormal_beats(recording, tmp_path, labels, expected):
 def test_an_uncalibrated_lead_claims_no_millivolts(ecg, tmp_path):
     recording = replayed(tmp_path / "x.hlt", ecg.counts[: 20 * FS, 0], [Lead("A0", calibrated=False)])
     text = Page(holter.write_report(recording, tmp_path / "r.html").path).text
-    assert "A0 uncalibrated" in text and "ST was not measured" in text and "mm/mV" not in text
+    assert "A0 uncalibrated" in text and "ST: no lead is calibrated" in text and "mm/mV" not in text
 
 
 def test_the_command_takes_thresholds_and_reports_damage(ecg, folder, cli, tmp_path):
@@ -238,7 +232,13 @@ def test_the_command_takes_thresholds_and_reports_damage(ecg, folder, cli, tmp_p
     ("name", "flags", "cause"),
     [
         ("report.html", [], "--force"),
-        ("x.hlt", ["--force"], "the dump itself"),
+        ("x.hlt", ["--force"], "must end in"),
+        ("linked.html", ["--force"], "the dump itself"),
+        ("new.docx", [], "must end in .html or .pdf"),
+        ("new", ["--disclosure", "all"], "must end in .html or .pdf"),
+        ("new.pdf", ["--paper", "a3"], "a4, letter"),
+        ("new.pdf", ["--disclosure", "60-30"], "no stretch of time"),
+        ("new.pdf", ["--disclosure", "1h-2h"], "after the end"),
         ("new.html", ["--strips", "0"], "--strips"),
         ("new.html", ["--st-uv", "-1"], "--st-uv"),
         ("new.html", ["--pause", "0"], "--pause"),

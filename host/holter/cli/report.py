@@ -9,18 +9,23 @@ import typer
 from holter import opening
 from holter.analysis.events import Thresholds
 from holter.cli import common, events
+from holter.errors import HolterError
 from holter.formats.source import Hints
-from holter.times import format_time
+from holter.times import format_time, parse_time
 
 
 @common.with_flags(Thresholds, *common.INPUT)
 def report(
     dump: common.AnyFile,
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="report.html", help="The page to write.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="report.pdf", help="A .pdf or .html file.")],
     *,
     st_uv: Annotated[float, typer.Option(metavar="UV", help="An ST episode deviates by this much, or more.")] = 100,
     st_seconds: Annotated[float, typer.Option(metavar="S", help="Seconds that it must last.")] = 30,
     strips: Annotated[int, typer.Option(metavar="N", help="Strips of each kind of finding.")] = 4,
+    paper: Annotated[str, common.one_of(("a4", "letter"), "The size of the pages.")] = "a4",
+    disclosure: Annotated[
+        str | None, typer.Option(metavar="all|T-T", help="Instead, write every beat of this stretch, up to 24 h.")
+    ] = None,
     reading: events.Which = "host",
     ignore_edits: events.IgnoreEdits = False,
     start_time: common.StartTime = None,
@@ -29,25 +34,36 @@ def report(
     as_json: common.Json = False,
     **limits: Any,
 ) -> None:
-    """Write a Holter report: one page that opens offline and prints on A4."""
-    from holter.report import write_report
+    """Write a Holter report: a PDF, or one web page that opens offline."""
+    from holter.report import forms, write_disclosure, write_report
 
+    forms.ending(output, forms.DOCUMENTS)  # before a file is replayed
+    stretch = None if disclosure is None else _stretch(disclosure)
     recording = common.open_recording(dump, limits, start_time, strict)
+    shared: dict[str, Any] = {"paper": paper, "force": force, "reading": reading, "ignore_edits": ignore_edits}
+    if stretch is not None:
+        with common.progress_bar(f"drawing {dump.name}") as progress:
+            notices = write_disclosure(recording, output, progress=progress, **stretch, **shared)
+        common.warn(notices)
+        data = {"path": output, "bytes": output.stat().st_size, "warnings": [*recording.warnings, *notices]}
+        common.emit(as_json, data, f"{dump}: full disclosure -> {output}")
+        return
     with common.progress_bar(f"reporting on {dump.name}") as progress:
         written = write_report(
-            recording,
-            output,
-            st_uv=st_uv,
-            st_seconds=st_seconds,
-            strips=strips,
-            force=force,
-            progress=progress,
-            reading=reading,
-            ignore_edits=ignore_edits,
-            **limits,
+            recording, output, st_uv=st_uv, st_seconds=st_seconds, strips=strips, progress=progress, **shared, **limits
         )
+    common.warn(written.notices)
     held = f"{format_time(recording.seconds)}, {len(written.reading.beats):,} beats, {len(written.moments)} strips"
     common.emit(as_json, written.as_dict(), f"{dump}: {held} -> {written.path}{events.edited(written.reading.changes)}")
+
+
+def _stretch(text: str) -> dict[str, Any]:
+    if text == "all":
+        return {}
+    start, dash, stop = text.partition("-")
+    if not dash or parse_time(stop) <= parse_time(start):
+        raise HolterError(f"--disclosure {text} is no stretch of time: give all, or a start and an end such as 2h-3h")
+    return {"start": start, "stop": stop}
 
 
 @common.with_flags(*common.INPUT)

@@ -4,16 +4,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from holter.dump import Beats, Recording
-from holter.report import paper, sheet
+from holter.report import paper
+from holter.report.drawing import LABEL_COLOURS, Drawing
 from holter.report.wording import lead_name
 
 BEFORE, AFTER = 0.25, 0.45  # seconds about the R peak
 PR_LEVEL = (-0.10, -0.06)  # seconds; each beat is levelled here
 PLACES, BEATS_A_PLACE, PLACE_SECONDS = 20, 25, 60  # decoding a whole day would only slow the report
-WIDTH = 110.0  # mm
+WIDTH = 115.0  # mm
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def averages(recording: Recording, beats: Beats | None = None) -> list[Average]:
     inside = (beats.samples + offsets[0] >= 0) & (beats.samples + offsets[-1] < recording.samples)
     minutes = beats.samples // round(PLACE_SECONDS * fs)
     chosen = np.zeros(len(minutes), bool)
-    for label in sheet.LABEL_NAMES:
+    for label in LABEL_COLOURS:
         members = np.flatnonzero(inside & (beats.labels == label))
         for minute in np.unique(minutes[_spread(members, PLACES)]):
             chosen[_spread(members[minutes[members] == minute], BEATS_A_PLACE)] = True
@@ -45,7 +45,7 @@ def averages(recording: Recording, beats: Beats | None = None) -> list[Average]:
     for sample, label in zip(beats.samples[chosen], beats.labels[chosen], strict=True):  # in order: each group once
         window = recording.millivolts(sample + offsets[0], sample + offsets[-1] + 1)
         cut[label].append(window - window[level].mean(axis=0))
-    return [_average(label, np.array(cut[label])) for label in sheet.LABEL_NAMES if cut[label]]
+    return [_average(label, np.array(cut[label])) for label in LABEL_COLOURS if cut[label]]
 
 
 def _spread(values: np.ndarray, most: int) -> np.ndarray:
@@ -61,33 +61,29 @@ def _average(label: str, windows: np.ndarray) -> Average:
     return Average(label, len(windows), *curves)
 
 
-def draw(recording: Recording, found: list[Average]) -> Figure:
+def draw(recording: Recording, found: list[Average]) -> Drawing:
     """The classes side by side on ECG paper, a lane for each lead."""
-    heading, beat_width = 8.0, (BEFORE + AFTER) * paper.SPEED
+    top, beat_width = 4.0, (BEFORE + AFTER) * paper.SPEED
     lanes = [
-        paper.Lane(
-            lead_name(recording, index), np.concatenate([each.mean[:, index] for each in found]), lead.calibrated
-        )
-        for index, lead in enumerate(recording.leads)
+        paper.Lane(lead_name(recording, at), np.concatenate([each.mean[:, at] for each in found]), lead.calibrated)
+        for at, lead in enumerate(recording.leads)
     ]
-    height = sum(lane.fitted()[1] for lane in lanes)
-    figure, axes = sheet.canvas(WIDTH, heading + height + 0.3)
-    paper.rule(axes, 0, heading, WIDTH, height)
+    row = paper.Row(0, 0, lanes).no_taller()
+    drawing = Drawing(WIDTH, top + row.paper_height + 0.3, "The average beat of each class")
+    paper.rule(drawing, top, row.paper_height)
     pitch = (WIDTH - paper.PULSE_WIDTH) / len(found)
     centres = paper.PULSE_WIDTH + pitch * (np.arange(len(found)) + 0.5)
     for centre, each in zip(centres, found, strict=True):
-        colour = sheet.LABEL_COLOURS[each.label]
-        axes.text(centre, 3, each.label, ha="center", fontsize=8, fontweight="bold", color=colour)
-        axes.text(centre, 6.4, f"mean of {each.beats}", ha="center", fontsize=6, color=sheet.MUTED)
-        xs, top = centre - beat_width / 2 + np.arange(len(each.mean)) / recording.fs * paper.SPEED, heading
-        for index, lane in enumerate(lanes):
-            gain, lane_height, middle = lane.fitted()
-            curves = top + lane_height / 2 - (np.array([each.mean, each.low, each.high])[:, :, index] - middle) * gain
-            axes.fill_between(xs, *np.clip(curves[1:], top, top + lane_height), color=colour, alpha=0.18, linewidth=0)
-            axes.plot(xs, curves[0], color=colour, linewidth=0.9)
-            top += lane_height
-    top = heading
-    for lane in lanes:
-        paper.calibrate(axes, lane, top)
-        top += lane.fitted()[1]
-    return figure
+        drawing.text(centre, 2.8, f"{each.label}, of {each.beats}", 7, LABEL_COLOURS[each.label], "middle", bold=True)
+    for index, lane in enumerate(row.lanes):
+        gain, height, middle = lane.fitted()
+        for centre, each in zip(centres, found, strict=True):
+            xs = centre - beat_width / 2 + np.arange(len(each.mean)) / recording.fs * paper.SPEED
+            mean, low, high = (
+                top + height / 2 - (np.array([each.mean, each.low, each.high])[..., index] - middle) * gain
+            )
+            drawing.band(xs, low.clip(top, top + height), high.clip(top, top + height), LABEL_COLOURS[each.label], 0.18)
+            drawing.line(xs, mean, LABEL_COLOURS[each.label], 0.32)
+        paper.calibrate(drawing, lane, top)
+        top += height
+    return drawing

@@ -16,16 +16,13 @@ from holter.formats.prepare import overruled
 from holter.formats.reading import Hints, Signal, Source, open_input, resampled
 from holter.opening import is_dump, open_recording
 from holter.progress import Progress
-from holter.report import paper, sheet
+from holter.report import forms, paper
 from holter.report.wording import Clock
 from holter.times import Time, format_time, parse_time
 
-FORMATS = ("png", "svg", "pdf")
 LONGEST_SECONDS = 140  # twenty rows
 ERROR_GAIN = 50.0  # mm/mV: a large square is 100 µV
-_DPI = 254  # ten pixels a millimetre, so the grid is even
 _MOST_RESAMPLING = 600  # more than any replay does
-_MARGIN = 4.0  # mm
 
 
 @dataclass(frozen=True)
@@ -78,9 +75,7 @@ def plot(
     The beats and rhythms are those of `reading`: "host", "device", or a Reading, which spares reading the dump again.
     """
     path = Path(output)
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in FORMATS:
-        raise HolterError(f"-o {path} must end in .png, .svg or .pdf")
+    forms.ending(path, forms.PICTURES)
     if not 0 < (seconds := arguments.number("--seconds", seconds)) <= LONGEST_SECONDS:
         raise HolterError(f"--seconds must be above 0 and at most {LONGEST_SECONDS}, not {seconds:g}")
     hints = hints or Hints()
@@ -109,10 +104,9 @@ def plot(
         if recording.description.band or recording.description.frontend != "ideal":
             notices.append("the error includes what the band filter or the front end did before the codec")
 
-    with files.created(path, force) as draft, sheet.style():
+    with files.created(path, force) as draft:
         reading = second.choose(recording, reading, progress, ignore_edits)
-        figure = paper.strip(recording, reading, rows, title=title, margin=_MARGIN)
-        figure.savefig(draft, format=kind, dpi=_DPI)
+        notices += forms.write_picture(paper.strip(recording, reading, rows, title=title), draft)
     return Plot(path, first, past, errors, notices, list(reading.changes))
 
 

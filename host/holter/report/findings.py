@@ -1,5 +1,6 @@
 """What was found, in the sentences that open the report: the gravest first."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,19 +8,35 @@ from functools import cached_property
 import numpy as np
 
 from holter import spans
-from holter.analysis import labels
+from holter.analysis import labels, names
 from holter.analysis.events import Events, Kind, tachycardias
+from holter.analysis.events.intervals import covered
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
 from holter.dump import Recording
-from holter.report import methods
-from holter.report.moments import Moment, pause_weight
-from holter.report.wording import Clock, counted, duration, lead_name, listed, pause_length, percent, signed
+from holter.report import assessed, methods, periods
+from holter.report.moments import Moment, pause_weight, rhythm_of
+from holter.report.symptoms import ALONE, Symptom, symptoms
+from holter.report.wording import (
+    Clock,
+    capital,
+    counted,
+    duration,
+    lead_name,
+    listed,
+    pause_length,
+    percent,
+    signed,
+    small,
+)
 
 # From these on, a finding moves up the list.
 _FREQUENT_PERCENT = 10.0
 _VERY_SLOW_BPM, _VERY_FAST_BPM = 40.0, 180.0
+_NEARLY_ALL = 0.9
+
+PREDOMINANT = "Predominant rhythm"
 
 
 @dataclass(frozen=True)
@@ -46,6 +63,15 @@ class Findings:
     def st_measured(self) -> bool:
         return bool(np.isfinite(self.reading.st.deviation_uv).any())
 
+    @cached_property
+    def not_assessed(self) -> dict[str, str]:
+        """Why, for each thing that the report can neither give nor deny."""
+        return assessed.not_assessed(self.recording, self.reading, self.events)
+
+    @cached_property
+    def symptoms(self) -> list[Symptom]:
+        return symptoms(self.recording, self.reading, self.events, self.st)
+
     @property
     def st_peak(self) -> Episode:
         return max(self.st, key=lambda episode: abs(episode.peak_uv))
@@ -62,20 +88,25 @@ class Findings:
     def ranked(self) -> list[Finding]:
         """The findings as a reader would dictate them, without interpretation."""
         found = [self._rhythm(kind) for kind in self.events.named if len(self.events[kind.name])]
-        found += self._pauses()
+        found += [*self._pauses(), *self._predominant()]
         if self.events.mean_bpm is None:
             beats = len(self.reading.beats)
             text = f"Only {counted(beats, 'beat')} found: too few to give a rate." if beats else "No beats were found."
             found.append(Finding(Weight.NOTABLE, "Beats", text, self.strip_of("sample")))
         else:
-            found += [*self._st(), self._rate(), *self._ectopy("V"), *self._ectopy("S"), *self._absent()]
-        if presses := len(self.recording.buttons):
-            text = f"The wearer pressed the button {counted(presses, 'time')}."
-            found.append(Finding(Weight.ROUTINE, "Symptoms", text, self.strip_of("button")))
+            found += [self._rate(), *self._ectopy("V"), *self._ectopy("S"), *self._paced_beats(), *self._st()]
+        found += [*self._symptoms(), *self._absent()]
         return sorted(found, key=lambda finding: finding.weight)
 
     def _when(self, sample: float) -> str:
         return Clock.of(self.recording).spoken(sample / self.recording.fs)
+
+    def _predominant(self) -> Iterator[Finding]:
+        if (name := self.events.predominant) and (self.events.mean_bpm or name != names.SINUS):
+            share = 100 * self.events.durations[name] / self.events.rhythm.readable_seconds
+            extent = "throughout" if share >= 100 - 1e-9 else f"for {percent(share)} of"
+            text = f"{names.RHYTHMS[name].title}, {extent} the readable time."
+            yield Finding(Weight.ROUTINE, PREDOMINANT, text, self.strip_of("predominant"))
 
     def _rhythm(self, kind: Kind) -> Finding:
         rows, figures = self.events[kind.name], self.events.figures(kind)
@@ -84,6 +115,13 @@ class Findings:
             parts.append(f"A burden of {percent(figures['burden_percent'])} of the readable time.")
         if figures.get("percent"):
             parts.append(f"{percent(figures['percent'])} of the beats.")
+
+        degrees = {each: figures.get(f"{each}_degree_seconds") for each in ("third", "second")}
+        if all(degrees.values()):
+            parts.append(
+                capital(", ".join(f"{each} degree for {duration(s or 0)}" for each, s in degrees.items())) + "."
+            )
+        title = next((f"{capital(each)}-degree AV block" for each, seconds in degrees.items() if seconds), kind.title)
 
         size = f"{longest.beats:,} beats in " if "longest_beats" in figures else ""
         size += duration(longest.seconds)
@@ -100,7 +138,9 @@ class Findings:
         if figures.get("lowest_bpm"):
             mean, lowest, highest = (figures[f"{name}_bpm"] for name in ("mean", "lowest", "highest"))
             parts.append(f"In it the heart rate averaged {mean:.0f} bpm, from {lowest:.0f} to {highest:.0f}.")
-        return Finding(kind.weight(rows), kind.title, " ".join(parts), self.strip_of(kind.name))
+        return Finding(
+            kind.weight(rows), kind.title if all(degrees.values()) else title, " ".join(parts), self.strip_of(kind.name)
+        )
 
     def _pauses(self) -> Iterator[Finding]:
         if len(pauses := self.events["pause"]):
@@ -114,8 +154,6 @@ class Findings:
         def place(lead: int, seconds: float) -> str:
             return f"in {lead_name(self.recording, lead)}, at {self._when(seconds * self.recording.fs)}"
 
-        if not self.st_measured:
-            yield Finding(Weight.ROUTINE, "ST", f"ST was not measured{self._why_no_st()}.")
         if self.st:
             peak, doubt = self.st_peak, ""
             if methods.front_end_shifts_st(self.recording):
@@ -129,33 +167,44 @@ class Findings:
             yield Finding(Weight.ROUTINE if doubt else Weight.NOTABLE, "ST episodes", text + doubt, self.strip_of("ST"))
         if shifts := self.reading.st.shifts:
             largest = max(shifts, key=lambda shift: abs(shift.step_uv))
-            text = f"{counted(len(shifts), 'step')} with a new QRS shape, as from conduction or posture, not counted "
-            text += f"as episodes{'; the largest was' if len(shifts) > 1 else ':'} "
-            text += f"{signed(largest.step_uv)} {place(largest.lead, largest.time)}."
+            text = "ST stepped with the shape of the QRS, as it does with posture or conduction: by "
+            text += f"{'up to ' * (len(shifts) > 1)}{signed(largest.step_uv)} {place(largest.lead, largest.time)}."
             yield Finding(Weight.ROUTINE, "ST shifts", text, self.strip_of("ST shift"))
 
-    def _why_no_st(self) -> str:
-        if not any(lead.calibrated for lead in self.recording.leads):
-            return ", as no lead is calibrated"
-        return ", as the rhythm is paced" if self.reading.spans("paced") else ""
-
     def _rate(self) -> Finding:
-        slowest, fastest, limits = self.events.slowest, self.events.fastest, self.events.thresholds
-        text, weight = f"It averaged {self.events.mean_bpm:.0f} bpm", Weight.ROUTINE
-        if slowest and fastest:
-            text += f", from {slowest.bpm:.0f} at {self._when(slowest.first)}"
-            text += f" to {fastest.bpm:.0f} at {self._when(fastest.first)}"
-            weight = weight if slowest.bpm >= _VERY_SLOW_BPM and fastest.bpm <= _VERY_FAST_BPM else Weight.NOTABLE
-        spells = [
-            f"{side} {limit:g} bpm for {duration(rows.seconds.sum())} in {counted(len(rows), 'episode')}"
-            for side, limit, rows in (
-                ("below", limits.brady, self.events["bradycardia"]),
-                ("above", limits.tachy, self.events["tachycardia"]),
-            )
-            if len(rows)
-        ]
-        text += "." + (f" It stayed {', and '.join(spells)}." if spells else "")
-        return Finding(weight, "Heart rate", text, self.strip_of("highest rate"))
+        """Sinus rhythm has its own extremes; those of the whole are added where an arrhythmia goes beyond them."""
+        events, whole = self.events, (self.events.slowest, self.events.fastest)
+        text, weight = f"It averaged {events.mean_bpm:.0f} bpm", Weight.ROUTINE
+        halves = [periods.mean_bpm(events, own) for own in periods.day_and_night(self.recording).values()]
+        text += f" ({halves[0]:.0f} by day, {halves[1]:.0f} by night)" if halves and all(halves) else ""
+        low, high = (events.extreme(which, names.SINUS) if events.named else None for which in ("lowest", "highest"))
+        beyond = [each for each, sinus in zip(whole, (low, high), strict=True) if each and sinus and each != sinus]
+        text += ". In sinus rhythm it ran" if low else ""
+        low, high = low or whole[0], high or whole[1]
+        if low and high:
+            text += f" from {low.bpm:.0f} at {self._when(low.first)} to {high.bpm:.0f} at {self._when(high.first)}"
+        for each in beyond:
+            own = rhythm_of(events, each.first, each.last) or names.SINUS
+            text += f"; {'down' if each is whole[0] else 'up'} to {each.bpm:.0f} with {own}"
+        if any(each and not _VERY_SLOW_BPM <= each.bpm <= _VERY_FAST_BPM for each in whole):
+            weight = Weight.NOTABLE
+        text = " ".join([text.replace("bpm from", "bpm, from").replace(") from", "), from") + ".", *self._spells()])
+        return Finding(weight, "Heart rate", text, self.strip_of("highest sinus rate", "highest rate"))
+
+    def _spells(self) -> Iterator[str]:
+        """A day has dozens of slow and fast spells of sinus rhythm, so they are given as a share of the time."""
+        events, limits, fs = self.events, self.events.thresholds, self.recording.fs
+        own = events.rhythm.marked[names.SINUS] if events.named else [(0, self.recording.samples)]
+        for kind, limit in (("bradycardia", f"below {limits.brady:g}"), ("tachycardia", f"above {limits.tachy:g}")):
+            rows = events[kind]
+            if (seconds := covered(own, rows.first, rows.last).sum() / fs) < limits.sustain:
+                continue
+            share = percent(min(100, 100 * seconds / events.rhythm.readable_seconds))
+            text = f"{capital(('sinus ' if events.named else '') + kind)}, {limit}, took {share} of the time"
+            for name, half in periods.day_and_night(self.recording).items():
+                if covered(half, rows.first, rows.last).sum() >= _NEARLY_ALL * (rows.last - rows.first).sum():
+                    text += f", mostly by {name}"
+            yield f"{text}."
 
     def _ectopy(self, label: str) -> Iterator[Finding]:
         events, count, share = self.events, self.events.count(label), self.events.burden(label) or 0
@@ -179,11 +228,36 @@ class Findings:
         strip = self.strip_of(*(f"{label} {pattern}" for pattern in ("run", "couplet", "single")))
         yield Finding(weight, f"{labels.LABELS[label].name.capitalize()} beats", f"{text}.", strip)
 
+    def _paced_beats(self) -> Iterator[Finding]:
+        if self.events.named and (count := self.events.count(labels.PACED)) and not len(self.events[names.PACED]):
+            share = percent(self.events.burden(labels.PACED))
+            text = f"{counted(count, 'beat')} ({share}), too few in a row to make a rhythm."
+            yield Finding(Weight.NOTABLE, "Paced beats", text, self.strip_of("paced beat"))
+
+    def _symptoms(self) -> Iterator[Finding]:
+        if not self.symptoms:
+            return
+        sources = Counter(each.source for each in self.symptoms)
+        parts = [f"pressed the button {counted(sources['Button'], 'time')}"] * bool(sources["Button"])
+        parts += [f"made {counted(sources['Diary'], 'note')} in the diary"] * bool(sources["Diary"])
+        beside = Counter(name for each in self.symptoms for name in each.findings or [ALONE])
+        text = ", ".join(f"{small(name)} at {count}" for name, count in beside.most_common())
+        text = f"The wearer {' and '.join(parts)}. Of these times, there was {text}."
+        yield Finding(Weight.ROUTINE, "Symptoms", text, self.strip_of("button", "diary"))
+
     def _absent(self) -> Iterator[Finding]:
+        """Only what was looked for, and could have been found."""
         events = self.events
-        none = [kind.title.lower() for kind in events.named if not events.figures(kind)["seconds"] and not kind.part_of]
-        none += [f"pause of {events.thresholds.pause:g} s or more"] * (not len(events["pause"]))
-        none += ["ST episode"] * (self.st_measured and not self.st)
-        none += [f"{labels.LABELS[label].name} beat" for label in "VS" if not events.count(label)]
-        if none:
-            yield Finding(Weight.ROUTINE, "Not found", f"No {listed(none, 'or')}.")
+        none = [kind.title for kind in events.denied if kind.name != names.PACED or not events.count(labels.PACED)]
+        none += [assessed.PAUSE] * (not len(events["pause"])) + [assessed.ST] * (not self.st)
+        none += [assessed.BEATS[label] for label in "VS" if not events.count(label)]
+        words = {
+            assessed.PAUSE: f"pause of {events.thresholds.pause:g} s or more",
+            assessed.ST: "ST episode",
+            names.RHYTHMS[names.PACED].title: "ventricular pacing",
+        }
+        none = [words.get(each, small(each).replace("beats", "beat")) for each in none if each not in self.not_assessed]
+        if none and events.mean_bpm:
+            readable = duration(events.rhythm.readable_seconds)
+            where = f", in the {readable} that could be read" if readable != duration(self.recording.seconds) else ""
+            yield Finding(Weight.ROUTINE, "Not found", f"No {listed(none, 'or')}{where}.")

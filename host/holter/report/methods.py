@@ -10,7 +10,7 @@ from holter.analysis.reading import DEVICE, NO_FAMILY, Reading
 from holter.analysis.st import levels
 from holter.dump import Recording
 from holter.dump.reached import ST_ERROR_UV, error_reached, worst_error_uv
-from holter.report.wording import duration
+from holter.report.wording import capital, percent
 
 _WIDE_SECONDS = 0.125  # over the usual 120 ms, as widths are found in steps of 8 ms
 _LEAST_READABLE = 0.9
@@ -39,11 +39,11 @@ def caveats(recording: Recording, reading: Reading | None = None) -> list[tuple[
         found.append(("Uncalibrated.", text))
     unreadable = spans.total(reading.unreadable)
     if unreadable > (1 - _LEAST_READABLE) * recording.samples:
-        text = f"{duration(unreadable / recording.fs)} could not be read. Any event in that time is missed."
+        text = f"{percent(100 * unreadable / recording.samples)} could not be read. Any event in that time is missed."
         found.append(("Incomplete.", text))
     if recording.warnings:
         faults = "; ".join(warning.removeprefix(f"{recording.path.name}: ") for warning in recording.warnings)
-        found.append(("The dump is not whole.", f"{faults[0].upper()}{faults[1:]}."))
+        found.append(("The dump is not whole.", f"{capital(faults)}."))
     return found
 
 
@@ -115,11 +115,12 @@ def methods(
     own = _of_device(recording) if reading.by == DEVICE else _of_host(recording)
     source = "replayed from a file" if description.frontend == "ideal" else "through the board's front end"
     ending = f" It ended as: {recording.ending}." if recording.ending not in (None, "ended", "stopped") else ""
+    assumed = "".join(f" {capital(notice)}." for notice in recording.notices)
     return [
-        ("Recording", f"Board {description.board}, {source}.{ending}"),
+        ("Recording", f"From {recording.path.name}. Board {description.board}, {source}.{ending}{assumed}"),
         ("Codec", codec(recording)),
         ("Beats", f"{own['Beats']} Burden is a share of all beats."),
-        *((kind.name[0].upper() + kind.name[1:], kind.definition) for kind in events.named),
+        *((capital(kind.name), kind.definition) for kind in events.named),
         (
             "Heart rate",
             f"Over whole RR intervals that span {limits.rate_window:g} s or just more, "
@@ -145,7 +146,8 @@ def methods(
         (
             "Strips",
             "As stored, with no further filter. The numbers between the labels are RR intervals in ms; the blue bar or "
-            "arrow marks the event. Printed at 100 %, a small square is 1 mm.",
+            "arrow marks the event, and P a wave that no beat follows. Printed at 100 %, a small square is 1 mm. "
+            "Any label can be wrong: check each finding against its strip.",
         ),
     ]
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holter.analysis.events import Events, Kind, tachycardias
+from holter.analysis import names
+from holter.analysis.events import Event, Events, Kind, tachycardias
+from holter.analysis.events.block import AV_BLOCK
+from holter.analysis.events.intervals import covered, touches
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode
-from holter.analysis.st.trend import Shift
 from holter.dump import Recording
 from holter.report import paper
-from holter.report.wording import counted, duration, lead_name, pause_length, signed
+from holter.report.wording import counted, duration, lead_name, pause_length, signed, small
 from holter.spans import Span
 
 BUTTONS_PER_STRIP = 8  # a press is the wearer's own word, so this many times more of them are shown
@@ -21,6 +23,8 @@ MOST_ROWS = 3
 _LONG_PAUSE_SECONDS = 3.0
 _CONTEXT_SECONDS = 1.0  # shown before and after an event that takes several rows
 _TIGHTEST_SECONDS = 0.2  # an event that leaves this much of a row, room for its first and last QRS, takes only one
+_PLACES = 200  # that are tried for a strip of the predominant rhythm
+_NOISY_UV = 400  # ST scatters with noise and wander: a tenth of this counts as much as a rate that is a tenth out
 _ORIGINS = {"V": "Ventricular", "S": "Supraventricular"}
 
 
@@ -28,7 +32,7 @@ _ORIGINS = {"V": "Ventricular", "S": "Supraventricular"}
 class Moment:
     """An event that is shown. `first` and `last` are the samples that the strip marks."""
 
-    kind: str  # as in Events, or "lowest rate", "highest rate", "ST", "ST reference", "ST shift", "button" or "sample"
+    kind: str  # as in Events; or "predominant", "lowest rate", "highest sinus rate", "ST", "button" and the like
     title: str
     detail: str
     first: int
@@ -36,6 +40,15 @@ class Moment:
     among: str = ""  # how it was chosen, such as "longest of 12"
     whole: bool = False  # whether its end must be seen too
     topic: str = ""  # "VT" or "SVT", for a run that is one
+
+    @property
+    def caption(self) -> str:
+        return "; ".join(filter(None, (self.detail, self.among)))
+
+    @property
+    def marked(self) -> Span | None:
+        """What the strip points to; nothing, if it stands for the whole recording."""
+        return None if self.kind in ("predominant", "sample") else (self.first, self.last)
 
     def rows(self, recording: Recording) -> list[Span]:
         """One row if it fits or only its onset matters; else up to MOST_ROWS; else its onset and its end."""
@@ -55,16 +68,18 @@ class Moment:
 
 
 def choose(recording: Recording, events: Events, st: Sequence[Episode], most: int, reading: Reading) -> list[Moment]:
-    """The gravest first: the onsets of rhythms, and pauses, `most` of each; ST; rates; lesser events; and presses."""
+    """The usual rhythm; then, the gravest first, `most` of each rhythm and pause; ST; rates; the rest; and presses."""
     present = [kind for kind in events.named if len(events[kind.name])]
     groups = [(kind.weight(events[kind.name]), _onsets(events, kind, most)) for kind in present]
     groups.append((pause_weight(events["pause"]), _pauses(events, most)))
     moments = [
+        *_predominant(events, reading),
         *(moment for _, group in sorted(groups, key=lambda group: group[0]) for moment in group),
         *_st_peaks(recording, reading, st, most),
         *_rates(events),
         *(moment for label in _ORIGINS for moment in _ectopy(events, label, most)),
-        *_st_shifts(recording, reading, most),
+        *_paced_beat(events),
+        *_st_shift(recording, reading),
         *_buttons(recording, most * BUTTONS_PER_STRIP),
     ]
     if not moments and recording.samples:
@@ -75,6 +90,42 @@ def choose(recording: Recording, events: Events, st: Sequence[Episode], most: in
 
 def pause_weight(pauses: np.recarray) -> Weight:
     return Weight.URGENT if pauses.seconds.max(initial=0) >= _LONG_PAUSE_SECONDS else Weight.NOTABLE
+
+
+def rhythm_of(events: Events, first: int, last: int) -> str | None:
+    """The arrhythmia that takes most of a stretch; else sinus rhythm; and None if rhythms were not looked for."""
+    edges = np.array([first]), np.array([last])
+    times = {name: covered(own, *edges)[0] for name, own in events.rhythm.marked.items() if name != names.SINUS}
+    return None if not times else max(times, key=times.__getitem__) if any(times.values()) else names.SINUS
+
+
+def _predominant(events: Events, reading: Reading) -> Iterator[Moment]:
+    """A row of that rhythm, clear of any other: with the fewest odd beats, then the most usual and the cleanest."""
+    rhythm, name, half = events.rhythm, events.predominant, round(paper.ROW_SECONDS / 2 * events.rhythm.fs)
+    if not len(events.windows.bpm) or name in (names.VF, names.ASYSTOLE):
+        return
+    rows = np.unique(np.linspace(0, len(events.windows.bpm) - 1, _PLACES).astype(int))
+    middles = (rhythm.samples[events.windows.firsts[rows]] + rhythm.samples[events.windows.lasts[rows]]) // 2
+    others = rhythm.outside(name) if name else rhythm.unreadable
+    for reach in (3 * half, half, 0):
+        if (clear := ~touches(middles - reach, middles + reach, others)).any():
+            break
+    else:
+        return
+    middles, rates = middles[clear], events.windows.bpm[rows][clear]
+    usual = np.median(rates)
+
+    def oddness(place: int) -> tuple[int, float]:
+        first, past = np.searchsorted(rhythm.samples, middles[place] + [-half, half + 1])
+        intervals = rhythm.seconds[max(first - 1, 0) : max(past, 1)]
+        odd = np.count_nonzero(rhythm.labels[first:past] != names.LABEL_OF.get(name or "", "N"))
+        levels = reading.st_uv[slice(*np.searchsorted(reading.samples, middles[place] + [-half, half + 1]))]
+        noise = np.nan_to_num(np.ptp(levels, axis=0).mean() / _NOISY_UV, nan=1) if len(levels) else 1
+        return int(odd), abs(rates[place] / usual - 1) + np.ptp(intervals) / intervals.max() / 4 + noise
+
+    best = min(range(len(middles)), key=oddness)
+    title, middle = names.RHYTHMS[name].title if name else "Usual rhythm", int(middles[best])
+    yield Moment("predominant", title, f"{rates[best]:.0f} bpm", middle, middle, "the predominant rhythm" * bool(name))
 
 
 def _rank(place: int, count: int, superlative: str) -> str:
@@ -103,25 +154,32 @@ def _onsets(events: Events, kind: Kind, most: int) -> Iterator[Moment]:
         detail = f"{counted(row.beats, 'beat')} in " * bool(label) + duration(row.seconds)
         detail += f" at {row.bpm:.0f} bpm" if np.isfinite(row.bpm) else ""
         name, whole = f"{label} run" if label else kind.name, bool(label) or place == 0
-        yield Moment(name, kind.title, detail, row.first, row.last, among, whole, kind.name)
+        own = rhythm_of(events, row.first, row.last)
+        title = names.RHYTHMS[own].title if kind is AV_BLOCK and own in names.BLOCKS else kind.title
+        yield Moment(name, title, detail, row.first, row.last, among, whole, kind.name)
 
 
 def _rates(events: Events) -> Iterator[Moment]:
-    for title, window in (("Highest heart rate", events.fastest), ("Lowest heart rate", events.slowest)):
-        if window:
-            detail = f"{window.bpm:.0f} bpm over {duration(window.seconds)}"
-            yield Moment(
-                window.kind,
-                title,
-                detail,
-                window.first,
-                window.last,
-                whole=window.seconds > paper.ROW_SECONDS + _CONTEXT_SECONDS,
-            )
-    for kind in ("tachycardia", "bradycardia"):
-        for row, among in _longest(events[kind], "seconds", 1):
-            detail = f"{duration(row.seconds)} at {row.bpm:.0f} bpm"
-            yield Moment(kind, kind.capitalize(), detail, row.first, row.last, among)
+    """The extremes of sinus rhythm, and of the whole. A fast or slow spell is shown only if none of them lies in it."""
+
+    def moment(kind: str, title: str, window: Event) -> Moment:
+        detail = f"{window.bpm:.0f} bpm over {duration(window.seconds)}"
+        if "sinus" not in kind and (own := rhythm_of(events, window.first, window.last)):
+            detail += f", {'in' if own == names.SINUS else 'with'} {small(names.RHYTHMS[own].title)}"
+        whole = window.seconds > paper.ROW_SECONDS + _CONTEXT_SECONDS
+        return Moment(kind, title, detail, window.first, window.last, whole=whole)
+
+    for which, spell in (("highest", "tachycardia"), ("lowest", "bradycardia")):
+        overall, sinus = events.extreme(which), events.extreme(which, names.SINUS) if events.named else None
+        if sinus and sinus != overall:
+            yield moment(f"{which} sinus rate", f"{which.capitalize()} sinus rate", sinus)
+        if overall:
+            yield moment(overall.kind, f"{which.capitalize()} heart rate", overall)
+        shown, spells = [(each.first, each.last) for each in (overall, sinus) if each], events[spell]
+        if not touches(spells.first, spells.last, shown).any():
+            for row, among in _longest(spells, "seconds", 1):
+                detail = f"{duration(row.seconds)} at {row.bpm:.0f} bpm"
+                yield Moment(spell, spell.capitalize(), detail, row.first, row.last, among)
 
 
 def _pauses(events: Events, most: int) -> Iterator[Moment]:
@@ -150,6 +208,14 @@ def _ectopy(events: Events, label: str, most: int) -> Iterator[Moment]:
         yield Moment(f"{label} single", f"{origin} single", "1 beat", sample, sample, among)
 
 
+def _paced_beat(events: Events) -> Iterator[Moment]:
+    """One of those that make no rhythm."""
+    samples = events.rhythm.samples[events.rhythm.labelled(names.LABEL_OF[names.PACED])]
+    if len(samples) and events.named and not len(events[names.PACED]):
+        sample = samples[len(samples) // 2]
+        yield Moment("paced beat", "Paced beat", "1 beat", sample, sample, _rank(0, len(samples), "one"))
+
+
 def _st_peaks(recording: Recording, reading: Reading, st: Sequence[Episode], most: int) -> Iterator[Moment]:
     for place, episode in enumerate(sorted(st, key=lambda episode: -abs(episode.peak_uv))[:most]):
         title = f"ST {'elevation' if episode.peak_uv > 0 else 'depression'}, {lead_name(recording, episode.lead)}"
@@ -162,19 +228,13 @@ def _st_peaks(recording: Recording, reading: Reading, st: Sequence[Episode], mos
         yield Moment("ST reference", "ST reference", "the level that deviation is measured from", sample, sample)
 
 
-def _st_shifts(recording: Recording, reading: Reading, most: int) -> Iterator[Moment]:
-    """A row from before each of the largest, and one from after. A change that several leads show is shown once."""
-    shown: list[Shift] = []
-    for place, shift in enumerate(sorted(reading.st.shifts, key=lambda shift: -abs(shift.step_uv))):
-        if len(shown) < most / 2 and not any(each.before < shift.time < each.after for each in shown):
-            shown.append(shift)
-            first, last = (min(round(at * recording.fs), recording.samples) for at in (shift.before, shift.after))
-            title, detail = (
-                f"ST shift, {lead_name(recording, shift.lead)}",
-                f"{signed(shift.step_uv)}: before and after",
-            )
-            among = _rank(place, len(reading.st.shifts), "largest")
-            yield Moment("ST shift", title, detail, first, last, among, whole=True)
+def _st_shift(recording: Recording, reading: Reading) -> Iterator[Moment]:
+    """A row from before the largest, and one from after. The others are as ordinary."""
+    if shifts := reading.st.shifts:
+        shift = max(shifts, key=lambda shift: abs(shift.step_uv))
+        first, last = (min(round(at * recording.fs), recording.samples) for at in (shift.before, shift.after))
+        title, detail = f"ST shift, {lead_name(recording, shift.lead)}", f"{signed(shift.step_uv)}: before and after"
+        yield Moment("ST shift", title, detail, first, last, _rank(0, len(shifts), "largest"), whole=True)
 
 
 def _buttons(recording: Recording, most: int) -> Iterator[Moment]:

@@ -1,12 +1,9 @@
-"""Puts the report together."""
+"""`write_report`, and what it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import jinja2
-from markupsafe import Markup
 
 from holter import arguments, files
 from holter.analysis import second, st
@@ -17,13 +14,13 @@ from holter.errors import HolterError
 from holter.files import PathLike
 from holter.opening import open_recording, take_flags
 from holter.progress import Progress, shared
-from holter.report import averages, hourly, methods, moments, paper, remarks, sheet, tables, trends, wording
+from holter.report import forms, methods, moments, remarks, sections
 from holter.report.findings import Findings
 from holter.report.moments import Moment
-from holter.times import format_time
+from holter.settings import check_choice
 
-STRIPS, MOST_STRIPS = 4, 50  # of a kind; each row of two leads adds about 40 KB to the page
-_READ_SPEED, _DRAWING_SECONDS = 2000, 6  # times real time, and CPU seconds: roughly, for the progress bar
+STRIPS, MOST_STRIPS = 4, 50  # of a kind; each row of two leads adds about 30 KB to the page
+_READ_SPEED, _DRAWING_SECONDS = 2000, 1  # times real time, and CPU seconds: roughly, for the progress bar
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,7 @@ class Report:
     moments: list[Moment]
     reading: Reading = None  # type: ignore[assignment]  # if none is given, the device's
     conclusion: str = ""
+    notices: Sequence[str] = ()  # about the file, such as a script that no font has
 
     def __post_init__(self) -> None:
         arguments.settle(self, reading=self.reading or Reading.of_device(self.recording))
@@ -47,7 +45,7 @@ class Report:
 
     def as_dict(self) -> dict[str, Any]:
         """What `holter report --json` prints."""
-        recording = self.recording
+        recording, found = self.recording, self.findings
         return {
             "path": str(self.path),
             "bytes": self.path.stat().st_size,
@@ -59,8 +57,10 @@ class Report:
             "beats": len(self.reading.beats),
             "findings": [
                 {"weight": each.weight.name.lower(), "title": each.title, "text": each.text, "strip": each.strip}
-                for each in self.findings.ranked()
+                for each in found.ranked()
             ],
+            "not_assessed": found.not_assessed,
+            "symptoms": [each.as_dict(recording.fs) for each in found.symptoms],
             "events": self.events.summary(),
             "st_episodes": [vars(episode) for episode in self.st_episodes],
             "st_seconds": round(st.seconds_in(self.st_episodes), 2),
@@ -70,7 +70,7 @@ class Report:
                 for moment in self.moments
             ],
             "caveats": [" ".join(caveat) for caveat in methods.caveats(recording, self.reading)],
-            "warnings": recording.notices + recording.warnings,
+            "warnings": [*recording.notices, *recording.warnings, *self.notices],
         }
 
 
@@ -87,9 +87,10 @@ def write_report(
     shown: Sequence[Moment] | None = None,
     conclusion: str = "",
     ignore_edits: bool = False,
+    paper: str = "a4",
     **thresholds: Any,
 ) -> Report:
-    """Write a dump's report as one HTML file. The keywords are the flags of `holter report`, and three more.
+    """Write a report as one .html or .pdf file. The keywords are the flags of `holter report`, and three more.
 
     `reading` may also be a Reading, such as a corrected one. `shown` are the strips, in place of those that the report
     would choose. `conclusion` is a reader's own text, for the top of the page.
@@ -97,60 +98,19 @@ def write_report(
     st_uv, st_seconds = arguments.positive("--st-uv", st_uv), arguments.positive("--st-seconds", st_seconds)
     if not 1 <= (strips := arguments.whole("--strips", strips)) <= MOST_STRIPS:
         raise HolterError(f"--strips must be from 1 to {MOST_STRIPS}, not {strips}")
+    forms.ending(Path(output), forms.DOCUMENTS)
+    check_choice("--paper", paper, forms.PAPERS)
     flags = take_flags(thresholds)
     Thresholds(**thresholds)  # refused before the long work, not after
     recording = open_recording(dump, **flags)
     recording.refuse_to_overwrite(Path(output))
     analysing, drawing = shared(progress, recording.seconds / _READ_SPEED if reading == HOST else 0, _DRAWING_SECONDS)
-    with files.created(output, force) as draft, sheet.style():
+    with files.created(output, force) as draft:
         reading = second.choose(recording, reading, analysing, ignore_edits)
         events, episodes = reading.events(**thresholds), st.episodes(reading, st_uv, st_seconds)
         if shown is None:
-            shown = remarks.strips(moments.choose(recording, events, episodes, strips, reading), reading)
+            shown = remarks.strips(moments.choose(recording, events, episodes, strips, reading), recording, reading)
         conclusion = conclusion or remarks.conclusion(reading)
         report = Report(Path(output), recording, events, episodes, list(shown), reading, conclusion)
-        draft.write_text(_render(report, st_uv, st_seconds, drawing), encoding="utf-8", errors="replace")
-    return report
-
-
-def template(name: str) -> jinja2.Template:
-    """Return a template of this folder, which escapes all that it is given."""
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"number": wording.number, "duration": wording.duration, "elapsed": format_time}
-    return environment.get_template(name)
-
-
-def _strip(report: Report, moment: Moment) -> Markup:
-    rows = [paper.Row.of(report.recording, *span) for span in moment.rows(report.recording)]
-    return sheet.inline(paper.strip(report.recording, report.reading, rows, marked=(moment.first, moment.last)))
-
-
-def _render(report: Report, st_uv: float, st_seconds: float, progress: Progress | None) -> str:
-    recording, reading, events, findings = report.recording, report.reading, report.events, report.findings
-    strips = []
-    for moment in report.moments:
-        strips.append((moment, _strip(report, moment)))
-        if progress:
-            progress(len(strips) / (len(report.moments) + 5))  # the other figures take as long as five strips
-    beats = averages.averages(recording, reading.beats)
-    return template("page.html").render(
-        name=recording.description.name or recording.path.stem,
-        recording=recording,
-        clock=wording.Clock.of(recording),
-        changes=reading.changes,
-        conclusion=report.conclusion,
-        notes=remarks.notes(reading),
-        findings=findings.ranked(),
-        headlines=tables.headlines(findings),
-        tables=tables.tables(findings),
-        caveats=methods.caveats(recording, reading),
-        trends=sheet.inline(trends.trends(recording, events, report.st_episodes, st_uv, report.moments, reading)),
-        scatter=sheet.inline(trends.scatter(events)),
-        averages=sheet.inline(averages.draw(recording, beats)) if beats else None,
-        hourly=hourly.table(recording, events),
-        strips=strips,
-        methods=methods.methods(recording, reading, events, st_uv, st_seconds),
-    )
+        document = sections.describe(report.findings, conclusion, st_uv, st_seconds, drawing)
+        return replace(report, notices=forms.write(document, draft, paper))

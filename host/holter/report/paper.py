@@ -2,30 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from holter import spans
-from holter.analysis.events import KINDS
+from holter.analysis import names
 from holter.analysis.events.intervals import touches
-from holter.analysis.reading import NOTES, Reading
+from holter.analysis.reading import Reading
 from holter.dump import Recording
-from holter.report import sheet
-from holter.report.wording import Clock, lead_name
+from holter.report.drawing import ACCENT, GAP, INK, LABEL_COLOURS, MUTED, NOISE, WIDTH, Drawing
+from holter.report.wording import Clock, caliper, lead_name
 
 SPEED = 25.0  # mm/s
 GAIN = 10.0  # mm/mV
 SQUARE = 5.0  # mm between the heavy lines
 PULSE_WIDTH = 10.0  # mm at the left, for the calibration pulse
-ROW_SECONDS = (sheet.WIDTH - PULSE_WIDTH) / SPEED
+ROW_SECONDS = (WIDTH - PULSE_WIDTH) / SPEED
 TALLEST_LANE = 60.0  # mm; a lead that needs more is drawn at half the gain, as on a chart recorder
-ORIGINAL = "#1f8fe0"
+TALLEST_ROW = 110.0  # mm, in a report: with its caption, less than half a page
+ORIGINAL, CALIPER = "#1f8fe0", "#0b6b3a"
 
-_LABEL_BAND, _TIME_BAND, _TITLE_BAND = 5.0, 4.5, 7.0  # mm above the paper, below it, and at the top
+_LABEL_BAND, _TIME_BAND, _TITLE_BAND = 4.0, 4.0, 7.0  # mm above the paper, below it, and at the top
 _FINE, _HEAVY = "#f9e1e1", "#eeb4b4"
 
 
@@ -38,6 +36,7 @@ class Lane:
     calibrated: bool = True
     under: np.ndarray | None = None  # another trace to draw beneath it
     gain: float = GAIN
+    lead: int | None = None
 
     def fitted(self) -> tuple[float, float, float]:
         """The gain in mm/mV, the height in mm, and the millivolts at half that height."""
@@ -61,8 +60,17 @@ class Row:
     @classmethod
     def of(cls, recording: Recording, first: int, past: int) -> "Row":
         traces = recording.millivolts(first, past).T
-        lanes = [Lane(lead_name(recording, at), traces[at], lead.calibrated) for at, lead in enumerate(recording.leads)]
+        leads = enumerate(recording.leads)
+        lanes = [Lane(lead_name(recording, at), traces[at], lead.calibrated, lead=at) for at, lead in leads]
         return cls(first, first + traces.shape[1], lanes)
+
+    def no_taller(self) -> "Row":
+        """The row within TALLEST_ROW, with the gain of its tallest lanes halved."""
+        if self.paper_height <= TALLEST_ROW:
+            return self
+        tallest = max(self.lanes, key=lambda lane: lane.fitted()[1])
+        halved = replace(tallest, gain=tallest.fitted()[0] / 2)
+        return replace(self, lanes=[halved if lane is tallest else lane for lane in self.lanes]).no_taller()
 
     @property
     def paper_height(self) -> float:
@@ -83,27 +91,21 @@ def in_rows(recording: Recording, first: int, past: int) -> list[spans.Span]:
     return list(zip(edges, [*edges[1:], past], strict=True))
 
 
-def rule(axes: Axes, left: float, top: float, width: float, height: float) -> None:
-    """Draw the paper: a line every millimetre, and a heavy one every fifth."""
-    for step, colour, weight in ((1, _FINE, 0.25), (SQUARE, _HEAVY, 0.45)):
-        points = []
-        for x in left + np.arange(0, width + 0.01, step):
-            points += [(x, top), (x, top + height), (np.nan, np.nan)]
-        for y in top + np.arange(0, height + 0.01, step):
-            points += [(left, y), (left + width, y), (np.nan, np.nan)]
-        axes.plot(*np.transpose(points), color=colour, linewidth=weight, zorder=0.5, snap=False, clip_on=False)
+def rule(drawing: Drawing, top: float, height: float) -> None:
+    """Draw the paper, across the whole drawing: a line every millimetre, and a heavy one every fifth."""
+    for step, colour, weight in ((1, _FINE, 0.09), (SQUARE, _HEAVY, 0.16)):
+        drawing.rules(np.arange(0, drawing.width + 0.01, step), top, down=height, colour=colour, weight=weight)
+        drawing.rules(0, top + np.arange(0, height + 0.01, step), across=drawing.width, colour=colour, weight=weight)
 
 
-def calibrate(axes: Axes, lane: Lane, top: float) -> None:
+def calibrate(drawing: Drawing, lane: Lane, top: float) -> None:
     """Name a lane and draw its pulse: 200 ms of 1 mV, or of what fills 10 mm if the gain is above GAIN."""
     gain, height, _ = lane.fitted()
-    scale = "" if gain == GAIN else f"  {gain:g} mm/mV" + (f", pulse {1000 * GAIN / gain:g} µV" if gain > GAIN else "")
-    name = lane.name + (scale if lane.calibrated else "  uncalibrated")
-    axes.text(0.8, top + 0.9, name, va="top", fontsize=6.5, fontweight="bold")
+    scale = "" if gain == GAIN else f", {gain:g} mm/mV" + (f", pulse {1000 * GAIN / gain:g} µV" if gain > GAIN else "")
+    drawing.text(0.8, top + 2.8, lane.name + (scale if lane.calibrated else " uncalibrated"), colour=INK, bold=True)
     if lane.calibrated:
         base = top + SQUARE * math.ceil((height + GAIN) / 2 / SQUARE)
-        xs, ys = [1, 2.5, 2.5, 7.5, 7.5, 9], base - min(gain, GAIN) * np.array([0, 0, 1, 1, 0, 0])
-        axes.plot(xs, ys, color=sheet.INK, linewidth=0.65, solid_joinstyle="miter", snap=False)
+        drawing.line([1, 2.5, 2.5, 7.5, 7.5, 9], base - min(gain, GAIN) * np.array([0, 0, 1, 1, 0, 0]), weight=0.23)
 
 
 def strip(
@@ -112,115 +114,124 @@ def strip(
     rows: Sequence[Row],
     marked: tuple[int, int] | None = None,
     title: str = "",
-    margin: float = 0,
-) -> Figure:
+) -> Drawing:
     """Draw rows one under another. `marked` is the first and last sample of an event, which gets a bar."""
-    heights = [_LABEL_BAND + row.paper_height + _TIME_BAND for row in rows]
-    top = margin + (_TITLE_BAND if title else 0)
-    figure, axes = sheet.canvas(sheet.WIDTH + 2 * margin, top + sum(heights) + margin)
-    axes.set_xlim(-margin, sheet.WIDTH + margin)
+    drawing = Drawing(WIDTH, _TITLE_BAND if title else 0, "A strip of ECG")
     if title:
-        axes.text(0, margin, title, fontsize=9, va="top")
-    for row, height in zip(rows, heights, strict=True):
-        pen = _Pen(axes, recording, reading, row, top + _LABEL_BAND)
-        pen.traces()
-        pen.beats()
+        drawing.text(0, 3, title, 9, INK)
+    for row in rows:
+        pen = _Pen(drawing, recording, reading, row, drawing.height + _LABEL_BAND)
+        rule(drawing, pen.top, row.paper_height)
         pen.faults()
         pen.rhythms()
+        pen.traces()
+        pen.beats()
+        pen.calipers()
         pen.times()
         if marked:
             pen.mark(*marked)
-        top += height
-    return figure
+        drawing.height = pen.bottom + _TIME_BAND
+    return drawing
 
 
 class _Pen:
     """Draws one row, whose paper begins `top` millimetres down."""
 
-    def __init__(self, axes: Axes, recording: Recording, reading: Reading, row: Row, top: float) -> None:
-        self.axes, self.recording, self.reading, self.row = axes, recording, reading, row
-        self.top, self.bottom = top, top + row.paper_height
+    def __init__(self, drawing: Drawing, recording: Recording, reading: Reading, row: Row, top: float) -> None:
+        self.drawing, self.recording, self.reading, self.row = drawing, recording, reading, row
+        *self.tops, self.bottom = top + np.cumsum([0, *(lane.fitted()[1] for lane in row.lanes)])
+        self.top = top
 
     def x(self, samples: np.ndarray | float) -> np.ndarray:
         return PULSE_WIDTH + (np.asarray(samples) - self.row.first) / self.recording.fs * SPEED
 
+    def across(self, stretch: Sequence[spans.Span]) -> list[np.ndarray]:
+        """The left and right edge of each span that can be seen."""
+        return [self.x(np.add(span, self.row.first)) for span in spans.within(stretch, self.row.first, self.row.past)]
+
     def traces(self) -> None:
-        rule(self.axes, 0, self.top, sheet.WIDTH, self.row.paper_height)
-        xs, top = self.x(np.arange(self.row.first, self.row.past)), self.top
-        for lane in self.row.lanes:
+        xs = self.x(np.arange(self.row.first, self.row.past))
+        for lane, top in zip(self.row.lanes, self.tops, strict=True):
             gain, height, middle = lane.fitted()
-            centre = top + height / 2
             if lane.under is not None:
-                self.axes.plot(xs, centre - (lane.under - middle) * gain, color=ORIGINAL, linewidth=1.1)
-            self.axes.plot(xs, centre - (lane.millivolts - middle) * gain, color=sheet.INK, linewidth=0.65)
-            calibrate(self.axes, lane, top)
-            top += height
+                self.drawing.line(xs, top + height / 2 - (lane.under - middle) * gain, ORIGINAL, 0.4)
+            self.drawing.line(xs, top + height / 2 - (lane.millivolts - middle) * gain, weight=0.23)
+            calibrate(self.drawing, lane, top)
 
     def beats(self) -> None:
-        """Each beat's label, and between two labels their distance in milliseconds."""
-        beats = self.reading.beats
+        """Each beat's label, and between two labels their distance in milliseconds; and P over a wave with no beat."""
+        beats, blocked = self.reading.beats, self.reading.not_conducted
         shown = slice(*np.searchsorted(beats.samples, [self.row.first, self.row.past]))
-        samples, y = beats.samples[shown], self.top - 1.6
+        samples, y = beats.samples[shown], self.top - 1.2
         xs = self.x(samples)
-        for x, label in zip(np.minimum(xs, sheet.WIDTH - 1), beats.labels[shown], strict=True):
-            weight = "normal" if label == "N" else "bold"
-            self.axes.text(x, y, label, ha="center", fontsize=7.5, color=sheet.LABEL_COLOURS[label], fontweight=weight)
+        for x, label in zip(np.minimum(xs, WIDTH - 1), beats.labels[shown], strict=True):
+            self.drawing.text(x, y, label, 7.5, LABEL_COLOURS[label], "middle", bold=bool(label != "N"))
         seen = ~touches(samples[:-1], samples[1:], [*self.reading.unreadable, *self.reading.spans("VF")])
         for index in np.flatnonzero(seen & (np.diff(xs) >= 7)):  # mm that three digits need between two letters
             interval = f"{(samples[index + 1] - samples[index]) / self.recording.fs * 1000:.0f}"
-            self.axes.text(xs[index : index + 2].mean(), y, interval, ha="center", fontsize=5.5, color=sheet.MUTED)
+            self.drawing.text(xs[index : index + 2].mean(), y, interval, 5.5, anchor="middle")
+        for x in self.x(blocked[(blocked >= self.row.first) & (blocked < self.row.past)]):
+            self.drawing.text(x, self.top + 2.8, "P", 7, names.RHYTHMS[names.THIRD_DEGREE].colour, "middle", bold=True)
 
     def faults(self) -> None:
         """Shade and name gaps and unreadable signal, so that neither passes for a pause."""
-        first, past = self.row.first, self.row.past
-        lead_off = spans.within(self.recording.lead_off, first, past)
-        top = self.top
-        for lane, missing in zip(self.row.lanes, self.recording.missing, strict=False):
-            height = lane.fitted()[1]
-            for a, b in spans.within(missing, first, past):
-                self._shade(a, b, top, height, sheet.GAP, "lead off" if spans.within(lead_off, a, b) else "gap")
-            top += height
+        off = self.across(self.recording.lead_off)
+        for lane, top in zip(self.row.lanes, self.tops, strict=True):
+            for left, right in self.across([] if lane.lead is None else self.recording.missing[lane.lead]):
+                name = "lead off" if any(a < right and b > left for a, b in off) else "gap"
+                self._shade(left, right, top, lane.fitted()[1], GAP, name)
         for start, stop, kind in self.reading.quality:
-            for a, b in spans.within([(start, stop)], first, past):
-                self._shade(a, b, self.top, self.row.paper_height, sheet.NOISE, kind)
+            if start < self.row.past and stop > self.row.first:
+                left, right = self.across([(start, stop)])[0]
+                self._shade(left, right, self.top, self.row.paper_height, NOISE, kind)
+
+    def _shade(self, left: float, right: float, top: float, height: float, colour: str, name: str) -> None:
+        self.drawing.boxes(left, top, right - left, height, colour, 0.3)
+        if right - left > 10:
+            self.drawing.text(left + 1, top + height - 1.2, name)
 
     def rhythms(self) -> None:
         """Draw a named bar along the foot of the paper, wherever the rhythm is one that the reading marks."""
-        for kind in (kind for kind in KINDS if kind.name in NOTES):
-            for span in spans.within(self.reading.spans(kind.name), self.row.first, self.row.past):
-                left, right = self.x(self.row.first + np.array(span))
-                bar = Rectangle((left, self.bottom - 0.8), right - left, 0.8, facecolor=kind.colour, zorder=0.8)
-                self.axes.add_patch(bar)
+        for kind in (each for each in names.RHYTHMS.values() if each.name not in (names.SINUS, names.NOISE)):
+            for left, right in self.across(self.reading.spans(kind.name)):
+                self.drawing.boxes(left, self.bottom - 0.8, right - left, 0.8, kind.colour)
                 if right - left > 10:
-                    self.axes.text(left + 1, self.bottom - 1.6, kind.name, size=6.5, color=kind.colour, weight="bold")
+                    self.drawing.text(left + 1, self.bottom - 1.6, kind.name, colour=kind.colour, bold=True)
 
-    def _shade(self, first: int, past: int, top: float, height: float, colour: str, name: str) -> None:
-        left, right = self.x(self.row.first + np.array([first, past]))
-        self.axes.add_patch(Rectangle((left, top), right - left, height, facecolor=colour, alpha=0.3, zorder=0.7))
-        if right - left > 10:
-            self.axes.text(left + 1, top + height - 1.2, name, fontsize=6.5, color=sheet.MUTED, style="italic")
+    def calipers(self) -> None:
+        """Draw each as two legs down its lane, joined by a bar with what it measures. Neighbours take turns below."""
+        row = self.row
+        seen = [e for e in self.reading.remarks if e.kind == "caliper" and e.first < row.past and e.last >= row.first]
+        for lane, top in zip(row.lanes, self.tops, strict=True):
+            height = lane.fitted()[1]
+            for place, each in enumerate(each for each in seen if (each.lead or 0) == lane.lead):
+                ends, y = self.x(np.array([each.first, each.last])), top + height - 1.5 - 3 * (place % 4)
+                legs = ends[(ends >= PULSE_WIDTH) & (ends <= WIDTH)]
+                self.drawing.rules(legs, top + 1, down=height - 2, colour=CALIPER, weight=0.2)
+                left, right = ends.clip(PULSE_WIDTH, WIDTH)
+                self.drawing.line([left, right], y, CALIPER, 0.3)
+                words = caliper(each, self.recording)
+                if right < WIDTH - 45:
+                    self.drawing.text(right + 1, y + 0.8, words, colour=CALIPER, bold=True)
+                else:
+                    self.drawing.text(max(left, 55) - 1, y - 0.5, words, colour=CALIPER, anchor="end", bold=True)
 
     def times(self) -> None:
         clock, fs, y = Clock.of(self.recording), self.recording.fs, self.bottom + 3
-        for second in range(
-            math.ceil(clock.offset + self.row.first / fs), math.ceil(clock.offset + self.row.past / fs)
-        ):
-            x = float(self.x((second - clock.offset) * fs))
-            self.axes.plot([x, x], [self.bottom, self.bottom + 0.8], color=sheet.MUTED, linewidth=0.5)
-            if second % 2 == 0 and x < sheet.WIDTH - 32:  # clear of the scale
-                text = clock.time(second - clock.offset + 1e-6)
-                self.axes.text(x, y, text, ha="center", fontsize=6, color=sheet.MUTED)
-        usual = all(
-            lane.calibrated and lane.fitted()[0] == GAIN for lane in self.row.lanes[: len(self.recording.leads)]
-        )
-        scale = f"{SPEED:g} mm/s" + (f", {GAIN:g} mm/mV" if usual else "")
-        self.axes.text(sheet.WIDTH, y, scale, ha="right", fontsize=6, color=sheet.MUTED)
+        seconds = np.arange(*(math.ceil(clock.offset + sample / fs) for sample in (self.row.first, self.row.past)))
+        xs = self.x((seconds - clock.offset) * fs)
+        self.drawing.rules(xs, self.bottom, down=0.7, colour=MUTED)
+        for second, x in zip(seconds, xs, strict=True):
+            if second % 2 == 0 and x < WIDTH - 32:  # clear of the scale
+                self.drawing.text(x, y, clock.time(second - clock.offset + 1e-6), 6, anchor="middle")
+        usual = all(lane.calibrated and lane.fitted()[0] == GAIN for lane in self.row.lanes if lane.lead is not None)
+        self.drawing.text(WIDTH, y, f"{SPEED:g} mm/s" + f", {GAIN:g} mm/mV" * usual, 6, anchor="end")
 
     def mark(self, first: int, last: int) -> None:
         if last < self.row.first or first >= self.row.past:
             return
         left, right = self.x(np.clip([first, last], self.row.first, self.row.past))
         if first == last:
-            self.axes.plot(left, self.top + 0.8, marker="v", markersize=4.5, color=sheet.ACCENT, markeredgewidth=0)
+            self.drawing.arrow(left, self.top + 1.7)
         else:
-            self.axes.plot([left, right], [self.top] * 2, color=sheet.ACCENT, linewidth=1.6, solid_capstyle="butt")
+            self.drawing.boxes(left, self.top - 0.3, right - left, 0.6, ACCENT)

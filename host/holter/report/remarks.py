@@ -5,18 +5,35 @@ from dataclasses import replace
 
 from holter.analysis.edits.correct import SAME_BEAT_SECONDS
 from holter.analysis.reading import Reading, Remark
+from holter.analysis.remarks import details
+from holter.dump import Recording
 from holter.report.moments import Moment
+from holter.report.wording import caliper, lead_name, shortened
+
+NOTICE = "microholter: a research tool. Not a diagnosis."
 
 EVERY_STRIP = "all"
 """The kind that stands for every strip that the report would choose."""
 
-_NOTES = {"note": "Note", "diary": "Diary"}
-_LONGEST_CAPTION = 70  # characters
+_LONGEST_CAPTION, _LONGEST_NAME = 70, 40  # characters
+_CALIPERS_SECONDS = 6  # those that lie within this share a strip
 
 
-def notes(reading: Reading) -> list[tuple[str, Remark]]:
-    """The notes and diary entries in order of time, each with the name of its kind."""
-    return [(_NOTES[each.kind], each) for each in reading.remarks if each.kind in _NOTES]
+def name(recording: Recording, reading: Reading) -> str:
+    """What every page is marked with: the patient, if they are named, and the recording."""
+    given = details(reading.remarks)
+    parts = [given.get("patient"), given.get("id"), recording.description.name or recording.path.stem]
+    return " · ".join(shortened(part, _LONGEST_NAME) for part in dict.fromkeys(parts) if part)
+
+
+def of_kind(reading: Reading, *kinds: str) -> list[Remark]:
+    return sorted((each for each in reading.remarks if each.kind in kinds), key=lambda each: each.first)
+
+
+def marks(recording: Recording, reading: Reading, first: int, past: int) -> list[tuple[int, str]]:
+    """The sample and the words of each note, diary entry and button press in a stretch."""
+    every = [(each.first, each.text) for each in of_kind(reading, "note", "diary")]
+    return [each for each in (*every, *((sample, "Button") for sample in recording.buttons)) if first <= each[0] < past]
 
 
 def conclusion(reading: Reading) -> str:
@@ -30,20 +47,42 @@ def omitted(moment: Moment, reading: Reading) -> Remark | None:
     return next((each for each in named if abs(each.first - moment.first) <= reach), None)
 
 
-def strips(automatic: Sequence[Moment], reading: Reading) -> list[Moment]:
-    """A person's own strips, those of the report's that they kept, and one for each diary entry."""
+def strips(automatic: Sequence[Moment], recording: Recording, reading: Reading) -> list[Moment]:
+    """A person's own strips, those of the report's that they kept, and one for each diary entry and caliper."""
     own = [
-        Moment("chosen", _caption(each.text), "", each.first, each.last, "the reader's choice", whole=True)
+        Moment(
+            "chosen",
+            shortened(each.text, _LONGEST_CAPTION),
+            "",
+            each.first,
+            each.last,
+            "the reader's choice",
+            whole=True,
+        )
         for each in reading.remarks
         if each.kind == "strip"
     ]
     diary = [
-        Moment("diary", "Diary", _caption(each.text), each.first, each.first, "a diary entry")
+        Moment("diary", "Diary", shortened(each.text, _LONGEST_CAPTION), each.first, each.first, "a diary entry")
         for each in reading.remarks
         if each.kind == "diary"
     ]
     none = any((each.kind, each.text) == ("omitted", EVERY_STRIP) for each in reading.remarks)
-    return [*own, *(_judged(each, reading) for each in automatic if not (none or omitted(each, reading))), *diary]
+    kept = [_judged(each, reading) for each in automatic if not (none or omitted(each, reading))]
+    return [*own, *kept, *diary, *_measured(recording, reading)]
+
+
+def _measured(recording: Recording, reading: Reading) -> list[Moment]:
+    groups: list[list[Remark]] = []
+    for each in of_kind(reading, "caliper"):
+        if not groups or each.last - groups[-1][0].first > _CALIPERS_SECONDS * recording.fs:
+            groups.append([])
+        groups[-1].append(each)
+    moments = []
+    for group in groups:
+        words = "; ".join(f"{caliper(each, recording)} in {lead_name(recording, each.lead or 0)}" for each in group)
+        moments.append(Moment("caliper", "Calipers", words, group[0].first, max(e.last for e in group), whole=True))
+    return moments
 
 
 def _judged(moment: Moment, reading: Reading) -> Moment:
@@ -53,7 +92,3 @@ def _judged(moment: Moment, reading: Reading) -> Moment:
     if any(each.first - reach <= moment.first and moment.last <= each.last + reach for each in confirmed):
         return replace(moment, detail=f"{moment.detail}; confirmed")
     return moment
-
-
-def _caption(text: str) -> str:
-    return text if len(text) <= _LONGEST_CAPTION else f"{text[: _LONGEST_CAPTION - 1]}…"

@@ -1,45 +1,44 @@
 """The report's figures: the headlines, and the small tables under the trends."""
 
-from dataclasses import dataclass
-
 from holter import spans
+from holter.analysis import names
 from holter.analysis.events import Kind, rate, tachycardias
 from holter.analysis.events.fibrillation import AF
 from holter.analysis.labels import PACED
 from holter.analysis.st import seconds_in
+from holter.report import assessed
+from holter.report.document import Fact
 from holter.report.findings import Findings
-from holter.report.wording import NOTHING, Clock, counted, duration, lead_name, number, percent, signed
-
-
-@dataclass(frozen=True)
-class Fact:
-    """A named figure. `strip` is the number of the strip that shows it."""
-
-    name: str
-    value: str
-    note: str = ""
-    strip: int | None = None
+from holter.report.wording import NOTHING, Clock, capital, counted, duration, lead_name, number, percent, signed
 
 
 def headlines(found: Findings) -> list[Fact]:
-    """The figures that every Holter report gives."""
-    events = found.events
-    slowest, fastest, pauses = events.slowest, events.fastest, events["pause"]
-    reach = f"{slowest.bpm:.0f} to {fastest.bpm:.0f} bpm" if slowest and fastest else ""
-    longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None" if events.mean_bpm else NOTHING
-    st_note = f"peak {signed(found.st_peak.peak_uv)}" if found.st else "" if found.st_measured else "not measured"
-    af = Fact("AF burden", NOTHING, "" if events.named else "not looked for")
-    if events.named and events.mean_bpm:
-        figures = events.figures(AF)
-        af = Fact(af.name, percent(figures["burden_percent"]), counted(figures["count"], "episode"))
+    """The figures that every Holter report gives. None is given as nil if it was not assessed."""
+    events, pauses = found.events, found.events["pause"]
+
+    def fact(name: str, topic: str, any_found: bool, value: str, note: str) -> Fact:
+        known = any_found or (events.mean_bpm and topic not in found.not_assessed)
+        return Fact(name, value, note) if known else Fact(name, NOTHING, "not assessed")
+
+    def ectopy(name: str, label: str) -> Fact:
+        count = events.count(label)
+        return fact(name, assessed.BEATS[label], count > 0, percent(events.burden(label)), counted(count, "beat"))
+
+    low, high = (events.extreme(which, names.SINUS) if events.named else None for which in ("lowest", "highest"))
+    reach, low, high = "sinus " if low else "", low or events.slowest, high or events.fastest
+    reach += f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
+    af = events.figures(AF) if events.named else {"seconds": 0, "burden_percent": None, "count": 0}
+    longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None"
+    at_least = f"{len(pauses) or 'none'} of ≥ {events.thresholds.pause:g} s"
+    peak = f"peak {signed(found.st_peak.peak_uv)}" if found.st else ""
     return [
         Fact("Beats", f"{len(found.reading.beats):,}", f"{percent(found.readable_percent)} readable"),
         Fact("Mean heart rate", number(events.mean_bpm, "bpm"), reach),
-        af,
-        Fact("Ventricular", percent(events.burden("V")), counted(events.count("V"), "beat")),
-        Fact("Supraventricular", percent(events.burden("S")), counted(events.count("S"), "beat")),
-        Fact("Longest pause", longest, f"{len(pauses) or 'none'} of ≥ {events.thresholds.pause:g} s"),
-        Fact("ST episodes", str(len(found.st) or "None") if found.st_measured else NOTHING, st_note),
+        fact("AF burden", AF.title, af["seconds"] > 0, percent(af["burden_percent"]), counted(af["count"], "episode")),
+        ectopy("Ventricular", "V"),
+        ectopy("Supraventricular", "S"),
+        fact("Longest pause", assessed.PAUSE, len(pauses) > 0, longest, at_least),
+        fact("ST episodes", assessed.ST, bool(found.st), str(len(found.st) or "None"), peak),
     ]
 
 
@@ -66,18 +65,23 @@ def _episodes(found: Findings, name: str, kind: str) -> Fact:
 
 
 def _rhythm(found: Findings, kind: Kind) -> Fact:
-    return _episodes(found, kind.name[0].upper() + kind.name[1:], kind.name)
+    if not len(found.events[kind.name]) and {kind.name, kind.part_of} & found.events.not_assessed.keys():
+        return Fact(capital(kind.name), NOTHING, "not assessed")
+    return _episodes(found, capital(kind.name), kind.name)
 
 
 def _rates(found: Findings) -> list[Fact]:
-    lowest, highest = (
-        Fact(name, number(window.bpm, "bpm"), _at(found, window.first), found.strip_of(window.kind))
-        if window
-        else Fact(name, NOTHING)
-        for name, window in (("Lowest", found.events.slowest), ("Highest", found.events.fastest))
-    )
+    def extreme(which: str, rhythm: str | None) -> Fact:
+        name, window = which.capitalize() + " sinus" * bool(rhythm), found.events.extreme(which, rhythm)
+        if not window:
+            return Fact(name, NOTHING)
+        strip = found.strip_of(f"{which} sinus rate") if rhythm else None
+        return Fact(name, number(window.bpm, "bpm"), _at(found, window.first), strip or found.strip_of(window.kind))
+
+    rhythms = [None, names.SINUS] if found.events.named else [None]
+    extremes = [extreme(which, rhythm) for rhythm in rhythms for which in ("lowest", "highest")]
     spells = [_episodes(found, kind.capitalize(), kind) for kind in ("bradycardia", "tachycardia")]
-    return [lowest, Fact("Mean", number(found.events.mean_bpm, "bpm")), highest, *spells]
+    return [Fact("Mean", number(found.events.mean_bpm, "bpm")), *extremes, *spells]
 
 
 def _pauses(found: Findings) -> list[Fact]:
@@ -104,9 +108,11 @@ def _ectopy(found: Findings, label: str) -> list[Fact]:
 
 
 def _st(found: Findings) -> list[Fact]:
+    known = found.st or assessed.ST not in found.not_assessed
+
     def episodes(name: str, sign: int) -> Fact:
         own = [each for each in found.st if sign * each.peak_uv > 0]
-        return Fact(name, str(len(own)) if found.st_measured else NOTHING, duration(seconds_in(own)) if own else "")
+        return Fact(name, str(len(own)) if known else NOTHING, duration(seconds_in(own)) if own else "")
 
     peak = Fact("Peak", NOTHING)
     if found.st:

@@ -6,12 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from holter.analysis.remarks import Remark
 from holter.dump import Recording
 from holter.formats.naming import distinct
 from holter.times import format_time
 
 HOUR, DAY = 3600, 86400
 NOTHING = "–"
+NIGHT_HOURS = (23, 7)  # by the clock, since nothing tells when the wearer slept
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,20 @@ class Clock:
         """For a sentence: `08:21:41 on 29 Feb`."""
         return f"{self.time(seconds)} on {self.day(seconds)}".removesuffix(" on ")
 
+    def days(self) -> list[tuple[str, float]]:
+        """The name of each day, and the second at which it begins: midnight, if the time is known."""
+        starts = np.arange(-self.offset, self.length, DAY).tolist()
+        return [(self.day(max(at, 0) + 1e-3) or f"day {place}", at) for place, at in enumerate(starts, 1)]
+
+    def nights(self) -> list[tuple[float, float]]:
+        """The first and last second of each night. There are none unless an hour of both day and night is recorded."""
+        evening, morning = (hour * HOUR for hour in NIGHT_HOURS)
+        midnights = np.arange(-self.offset, self.length + DAY, DAY)
+        edges = np.clip(midnights[:, None] + [evening - DAY, morning], 0, self.length)
+        if not (self.known and HOUR <= np.diff(edges).sum() <= self.length - HOUR):
+            return []
+        return [(start, stop) for start, stop in edges.tolist() if stop > start]
+
 
 def lead_name(recording: Recording, lead: int) -> str:
     """A lead's name, with its number if another has the same."""
@@ -81,6 +97,30 @@ def counted(count: int, noun: str) -> str:
 def listed(items: Sequence[str], last: str) -> str:
     """`a, b or c`."""
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def small(title: str) -> str:
+    """A title within a sentence. An abbreviation keeps its capitals."""
+    return title if title[:2].isupper() else title[:1].lower() + title[1:]
+
+
+def shortened(text: str, most: int) -> str:
+    """On one line, of at most so many characters."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def caliper(remark: Remark, recording: Recording) -> str:
+    """`QT 412 ms`, with any height that was measured."""
+    text = f"{shortened(remark.text, 20)} {1000 * (remark.last - remark.first) / recording.fs:,.0f} ms".strip()
+    if remark.value is None or not recording.leads[remark.lead or 0].calibrated:
+        return text
+    return f"{text}, {remark.value:+.2f} mV".replace(", -", ", −")
 
 
 def number(value: float | None, unit: str = "", digits: int = 0) -> str:

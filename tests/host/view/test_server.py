@@ -220,14 +220,19 @@ def test_what_goes_out_is_what_the_commands_write(dump, tab, cli, tmp_path):
     cli("report", dump, "-o", tmp_path / "r.html"), cli("analyse", dump, "-o", tmp_path / "r")
     report = tab.ask("report.html?save")
     assert report.data == (tmp_path / "r.html").read_bytes()
-    assert (report.text.count('class="strip '), "relabelled from S to F" in report.text) == (1, True)
+    assert (report.text.count('class="strip"'), "relabelled from S to F" in report.text) == (1, True)
     assert report.headers["Content-Disposition"] == "attachment; filename=x.html"
     assert tab.ask("annotations.ann").data == (tmp_path / "r.ann").read_bytes()
 
     page = tab.ask(f"disclosure.html?first=0&past={280 * FS}").text
     beats = holter.analyse(dump).beats
-    assert re.findall(r'class="label".*>(.)<', page) == [label for label in beats.labels if label != "N"]
-    assert (page.count("<path"), "<img" in page, "<b>" in page, "00:02:00" in page) == (10, False, False, True)
+    assert re.findall(r">(.)</text>", page) == [label for label in beats.labels if label != "N"]
+    assert (page.count('stroke="#16202a"'), "<img" in page, "<b>" in page, "00:02:00" in page) == (
+        10,
+        False,
+        False,
+        True,
+    )
 
 
 def test_full_disclosure_keeps_every_peak_and_gap():
@@ -239,7 +244,7 @@ def test_full_disclosure_keeps_every_peak_and_gap():
     assert np.sum(outline == 1) == np.sum(signal == 4)
     signal[0] = signal[-1] = 9  # a row that begins or ends on a peak keeps its baseline
     assert np.sum(disclosure._outline(signal, 360) < 0) == 0
-    assert disclosure._path(outline, 5).count("M") == 2
+    assert np.count_nonzero(np.diff(np.isnan(outline))) == 2
 
 
 def test_a_port_that_is_taken_gets_a_message(dump, cli):
