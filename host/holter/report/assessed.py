@@ -80,8 +80,11 @@ def _time(recording: Recording, reading: Reading) -> Iterator[tuple[str, str]]:
     """The stretches and the leads that were not read."""
     lost, noise = (spans.total(own) / recording.fs for own in (reading.unreadable, [e[:2] for e in reading.quality]))
     if lost >= 1:
-        causes = ["noise, or no ECG"] * (noise > 0) + ["gaps or lead-off"] * (lost > noise)
-        yield f"{duration(lost)} of the recording", ", and ".join(causes)
+        causes = {
+            name: own for name, own in (("gaps or lead-off", lost - noise), ("noise or no ECG", noise)) if own > 0
+        }
+        words = (f"{duration(own)} of " * (len(causes) > 1) + name for name, own in causes.items())
+        yield f"{duration(lost)} of the recording", ", and ".join(words)
     for lead in reading.left_out:
         yield f"Lead {lead_name(recording, lead)}", "the reader left it out"
 

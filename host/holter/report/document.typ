@@ -97,11 +97,14 @@
     if type(value) != str { to-strip(value.text, value.strip) } else if value == "0" { text(luma(170), value) } else { value }
   }
   set text(8pt)
-  // Columns of figures share what room their contents leave.
   context {
-    let widths = letters.enumerate().map(((x, letter)) => if letter == "L" { 1fr } else if "L" in letters { auto } else {
+    let needs = range(letters.len()).map(x => {
       let texts = (it.head, ..it.rows).map(row => row.at(x)).map(value => if type(value) == str { value } else { value.text })
-      (measure(strong(texts.sorted(key: str.len).last())).width + 3mm) / 1mm * 1fr
+      calc.max(..texts.dedup().sorted(key: str.len).rev().chunks(5).first().map(each => measure(strong(each)).width)) + 2.2mm
+    })
+    // The spare room goes to the columns of text, or else to all in proportion.
+    let widths = letters.zip(needs).map(((letter, need)) => {
+      if letter == "L" { 1fr } else if "L" in letters { need } else { need / 1mm * 1fr }
     })
     block(below: 3mm, breakable: it.rows.len() > 8, grid(
       columns: widths,
@@ -130,7 +133,9 @@
     if not it.excerpt [#metadata(none)#label("strip-" + str(it.number))]
     stack(spacing: 0.5mm, caption, picture(it.rows.first()))
   })
-  for row in it.rows.slice(1) { block(spacing: 0mm, picture(row)) }
+  for row in it.rows.slice(1) {
+    block(spacing: 0mm, breakable: false, place(dy: 0.6mm, faint(size: 6.5pt)[#it.number, cont.]) + picture(row))
+  }
 }
 
 // Two columns of about the same length, which may go on over the page.
@@ -157,15 +162,15 @@
   ))
 })
 
-// The type is made smaller until the first spare block fits too. Only if nothing else helps is a second page begun.
+// The type is made smaller to let in the first spare blocks. A second page is begun only if nothing else helps.
 #let front(it, set-all) = context {
   let sheet(size, spare, more: 0mm) = text(size, set-all(it.top + it.spare.slice(0, spare)) + sign-off(it.foot, more))
   let room(size, spare) = height - 0.5mm - measure(sheet(size, spare), width: width).height
-  let sizes = (8.5pt, 8pt, 7.5pt, 7pt)
-  let size = sizes.find(size => room(size, calc.min(it.spare.len(), 2)) >= 0mm)
-  if size == none { size = sizes.last() }
+  let tries = ((8.5pt, 3), (8pt, 3), (7.5pt, 3), (8.5pt, 2), (8pt, 2), (7.5pt, 2), (7.5pt, 1))
+  let fits = tries.find(((size, spare)) => room(size, calc.min(spare, it.spare.len())) >= 0mm)
+  let size = if fits == none { 7pt } else { fits.first() }
   let spare = range(it.spare.len() + 1).rev().find(spare => room(size, spare) >= 0mm)
-  if spare == none { sheet(sizes.first(), it.spare.len()) } else { sheet(size, spare, more: room(size, spare)) }
+  if spare == none { sheet(8.5pt, it.spare.len()) } else { sheet(size, spare, more: room(size, spare)) }
 }
 
 #let set-all(blocks) = for it in blocks {

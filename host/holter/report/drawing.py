@@ -12,8 +12,8 @@ from holter.analysis.events.intervals import stretches
 WIDTH = 185.0  # mm: A4 less margins of 12.5
 MM_PER_POINT = 25.4 / 72
 
-# The first three have the same widths, and one of them is on nearly every computer. The last comes with Matplotlib.
-FONTS = ("Arial", "Liberation Sans", "Helvetica", "DejaVu Sans")
+# The first three have the same widths, and one of them is on nearly every computer. The last comes with Typst.
+FONTS = ("Arial", "Liberation Sans", "Helvetica", "DejaVu Sans", "Libertinus Serif")
 
 INK, MUTED, RULE, ACCENT, WASH = "#16202a", "#5d6975", "#d9dee3", "#17496e", "#f3f6f9"
 GAP, NOISE = "#aab2ba", "#e9c46a"

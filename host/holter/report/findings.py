@@ -17,7 +17,7 @@ from holter.analysis.st import Episode, seconds_in
 from holter.dump import Recording
 from holter.report import assessed, methods, periods
 from holter.report.moments import Moment, pause_weight, rhythm_of
-from holter.report.symptoms import ALONE, Symptom, symptoms
+from holter.report.symptoms import ALONE, REACH_SECONDS, Symptom, symptoms
 from holter.report.wording import (
     Clock,
     capital,
@@ -241,8 +241,8 @@ class Findings:
         parts = [f"pressed the button {counted(sources['Button'], 'time')}"] * bool(sources["Button"])
         parts += [f"made {counted(sources['Diary'], 'note')} in the diary"] * bool(sources["Diary"])
         beside = Counter(name for each in self.symptoms for name in each.findings or [ALONE])
-        text = ", ".join(f"{small(name)} at {count}" for name, count in beside.most_common())
-        text = f"The wearer {' and '.join(parts)}. Of these times, there was {text}."
+        text = ", ".join(f"{small(name)} ({count:,})" for name, count in beside.most_common())
+        text = f"The wearer {' and '.join(parts)}. Within {REACH_SECONDS} s there was: {text}."
         yield Finding(Weight.ROUTINE, "Symptoms", text, self.strip_of("button", "diary"))
 
     def _absent(self) -> Iterator[Finding]:

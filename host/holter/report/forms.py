@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
 from functools import cache
 from html import escape
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,13 +130,10 @@ class _Source:
 
 @cache
 def _fonts() -> "typst.Fonts":
-    """The computer's fonts, and Matplotlib's for one that has none."""
+    """The computer's fonts, and Typst's own."""
     import typst
 
-    matplotlib = find_spec("matplotlib")
-    folders = [Path(matplotlib.origin).parent / "mpl-data/fonts/ttf"] if matplotlib and matplotlib.origin else []
-    own = [str(path) for folder in folders for path in folder.glob("DejaVuSans*.ttf")]
-    return typst.Fonts(include_embedded_fonts=False, font_paths=own)
+    return typst.Fonts()
 
 
 @cache

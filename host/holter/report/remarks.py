@@ -63,7 +63,7 @@ def strips(automatic: Sequence[Moment], recording: Recording, reading: Reading) 
         if each.kind == "strip"
     ]
     diary = [
-        Moment("diary", "Diary", shortened(each.text, _LONGEST_CAPTION), each.first, each.first, "a diary entry")
+        Moment("diary", "Diary", shortened(each.text, _LONGEST_CAPTION), each.first, each.first)
         for each in reading.remarks
         if each.kind == "diary"
     ]

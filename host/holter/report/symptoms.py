@@ -93,7 +93,7 @@ def listing(recording: Recording, found: Sequence[Symptom], moments: Sequence[Mo
 
 
 def against_findings(recording: Recording, found: Sequence[Symptom], events: Events, st: Sequence[Episode]) -> Table:
-    """How often each symptom came with each finding; and how many of a finding's episodes or beats had a symptom."""
+    """How often each symptom came with each finding; and how many of a finding's episodes had a symptom."""
     present = {name: own for name, own in _findings(recording, events, st).items() if len(own)}
     columns = [*present, *[UNREADABLE] * any(UNREADABLE in each.findings for each in found), ALONE]
     groups: dict[str, list[Symptom]] = {}
@@ -106,10 +106,11 @@ def against_findings(recording: Recording, found: Sequence[Symptom], events: Eve
 
     reach = round(REACH_SECONDS * recording.fs)
     about = [(each.sample - reach, each.sample + reach + 1) for each in found]
-    felt = [f"{touches(own[:, 0], own[:, 1] - 1, about).sum():,}/{len(own):,}" for own in present.values()]
+    episodes = (own for name, own in present.items() if not name.endswith("ectopy"))
+    felt = [f"{touches(own[:, 0], own[:, 1] - 1, about).sum():,}/{len(own):,}" for own in episodes]
     rows = [row(name, own) for name, own in sorted(groups.items(), key=lambda item: -len(item[1]))]
     totals = [row("All", found)] * (len(rows) > 1)
-    totals += [["Felt, of all episodes or beats", "", *felt, *[""] * (len(columns) - len(felt))]] * bool(felt)
+    totals += [["Episodes with a symptom", "", *felt, *[""] * (len(columns) - len(felt))]] * bool(felt)
     short = {"Bradycardia": "Slow", "Tachycardia": "Fast", "ST episode": "ST", UNREADABLE: "Unreadable", ALONE: "None"}
     head = ["Symptom", "Times", *(short.get(name, name.removesuffix(" ectopy")) for name in columns)]
     return Table(head, rows + totals, "L" + "r" * (len(head) - 1), [("", 2), ("With", len(columns))], len(totals))
