@@ -52,6 +52,11 @@ MITDB = DataSet("mitdb", tuple(sorted(DS1.names + DS2.names + PACED.names)))
 SVDB = DataSet("svdb", score.SVDB)
 SVDB_HELD_OUT = DataSet("svdb", score.SVDB_HELD_OUT)
 
+# Excerpts of the QT Database with labelled beats, of patients in no other set here; and those that it took from
+# MIT-BIH Normal Sinus Rhythm, whose signal no classifier of beats is trained on.
+QTDB_OTHERS = _set("qtdb", "sel14046 sel14157 sel14172 sel15814 sel17152 sel306 sel307 sel308")
+HEALTHY = _set("qtdb", "sel16265 sel16420 sel16483 sel16773 sel16795")
+
 # MIT-BIH Noise Stress Test: bare electrode motion, muscle noise and baseline wander; and two records in the first.
 NOISE = _set("nstdb", "em ma bw")
 NOISE_STRESS = _set("nstdb", "118e06 118e12 119e06 119e12")

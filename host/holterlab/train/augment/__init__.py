@@ -6,5 +6,14 @@
     intervals   series of beats in time: made-up, and from the annotations of `ltafdb` and `nsrdb`
     generators  signals that are no heartbeat: test generators, fibrillation and flutter waves
 
+The maker of ECG lays waves on a `Strip`, and gives an `Annotated` recording:
+
+    annotated   those two
+    heart       a real patient's P waves and complexes, cut apart; `invented` draws them from bells
+    patient     a heart with a sinus node and habits: ectopy, block, escape, fibrillation
+    rhythms     the kinds of made-up recording
+    splice      other rhythms from a recording's own beats, with its own noise
+    cohort      all of that over the records and the strips, in folds of patients
+
 Signals are [sample] or [sample, lead]. All that is random comes from the generator `rng`, so a seed decides it.
 """

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.labels import AAMI_CLASS
+from holterlab import datasets
 from holterlab.train.augment.draws import Rng, Signal, band_noise, log_uniform
 
 BEATS = 320
@@ -17,6 +18,7 @@ SHORTEST = 0.26
 
 _INTERVALS = (0.27, 4.0)  # an excerpt with one outside these, in seconds, has a false or a missed beat
 _EACH = 4  # excerpts of each kind from one record
+_HEALTHY = datasets.NSRDB.names  # these are few, and give eight times as many
 _UNMARKED = 0.72  # an interval this much shorter than both its neighbours ends in an early beat
 _ON_TIME = 0.93  # and one this near the last does not; an excerpt whose labels often say otherwise is not used
 
@@ -110,7 +112,7 @@ def excerpts(record: Path) -> list[Series]:
     kinds = (
         (sound & fibrillating.all(axis=1) & (atrial == 0), rng.random(len(beats)) + (labels == "V").mean(axis=1), 2),
         (sinus & (atrial >= 5), rng.random(len(beats)) * atrial, 2 * _EACH),
-        (sinus & (atrial < 5), rng.random(len(beats)) * unsteady, _EACH),
+        (sinus & (atrial < 5), rng.random(len(beats)) * unsteady, _EACH * (8 if record.name in _HEALTHY else 1)),
     )
     chosen = [row for fit, merit, most in kinds for row in np.flatnonzero(fit)[np.argsort(-merit[fit])[:most]]]
     on_time = (labels[:, 2:] == "S") & (labels[:, 1:-1] == "N") & (intervals[:, 1:] > _ON_TIME * intervals[:, :-1])

@@ -1,0 +1,105 @@
+"""A signal with its reference beats: what the makers of ECG take and give."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal as dsp
+
+from holter.errors import HolterError
+from holter.score import Reference, read_reference
+from holterlab.train.augment.draws import Rng, Signal, log_uniform
+
+_LOWEST_FS = 125  # that the firmware takes
+_QRS_REACH = 0.06  # seconds to either side of an R peak
+
+
+@dataclass(frozen=True)
+class Annotated:
+    """`signal` is [sample, lead] in millivolts. Nothing is known of the beats in the reference's `flutter`."""
+
+    signal: Signal
+    reference: Reference
+
+    @classmethod
+    def read(cls, record: Path) -> "Annotated":
+        """Return the first and the last lead of a WFDB record."""
+        import wfdb
+
+        reference = read_reference(record)
+        try:
+            signal = wfdb.rdrecord(str(record.absolute()), return_res=32).p_signal[:, [0, -1]]
+        except Exception as error:  # wfdb reports a malformed file with any kind of exception
+            raise HolterError(f"{record}: cannot read the signals: {error}") from error
+        return cls(np.nan_to_num(signal - np.nanmean(signal, axis=0)), reference)
+
+    @classmethod
+    def of(
+        cls, name: str, signal: Signal, fs: float, beats: NDArray[np.int64], labels: NDArray[np.str_]
+    ) -> "Annotated":
+        return cls(signal, Reference(name, fs, len(signal), beats, labels))
+
+    @property
+    def fs(self) -> float:
+        return self.reference.fs
+
+    @property
+    def beats(self) -> NDArray[np.int64]:
+        return self.reference.samples
+
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        return self.reference.labels
+
+    def with_signal(self, signal: Signal) -> "Annotated":
+        return replace(self, signal=signal)
+
+    def swings(self, reach: float = _QRS_REACH) -> Signal:
+        """Return the signal's height, peak to peak, within `reach` seconds of each beat: [beat, lead]."""
+        around = np.arange(-round(reach * self.fs), round(reach * self.fs) + 1)
+        return np.ptp(self.signal.take(self.beats[:, None] + around, axis=0, mode="clip"), axis=1)
+
+    def heights(self) -> Signal:
+        """Return each lead's median QRS, peak to peak, and at least 50 µV; 1 mV if there is no beat."""
+        return np.median(self.swings(), axis=0).clip(0.05) if len(self.beats) else np.ones(self.signal.shape[1])
+
+    def excerpt(self, rng: Rng, seconds: float, near: int | None = None) -> "Annotated":
+        """Return a stretch from anywhere, or one that has the sample `near` after its first quarter."""
+        length = min(round(seconds * self.fs), len(self.signal))
+        start = (
+            rng.integers(len(self.signal) - length + 1) if near is None else near - rng.integers(length // 4, length)
+        )
+        first = int(np.clip(start, 0, len(self.signal) - length))
+        return Annotated(self.signal[first : first + length], self.reference.excerpt(first / self.fs, length, self.fs))
+
+    def other_speed(self, rng: Rng, most: float = 1.15) -> "Annotated":
+        """Return the same samples taken for another rate: every wave and interval is up to `most` times as long."""
+        signal, reference = self.signal, replace(self.reference, fs=round(self.fs * log_uniform(rng, 1 / most, most)))
+        if reference.fs < _LOWEST_FS:
+            signal = dsp.resample_poly(signal, 2, 1, axis=0, padtype="mean")
+            reference = reference.excerpt(0, len(signal), 2 * reference.fs)
+        return Annotated(signal, reference)
+
+
+class Strip:
+    """Waves laid out in time, and the beats among them. Every made-up ECG is one of these. Times are in seconds."""
+
+    def __init__(self, fs: float, leads: int) -> None:
+        self._fs, self._leads = fs, leads
+        self._waves: list[tuple[int, Signal]] = []
+        self.beats: list[tuple[float, str]] = []
+
+    def lay(self, start: float, wave: Signal) -> None:
+        """Add a wave of [sample, lead]."""
+        self._waves.append((round(start * self._fs), wave))
+
+    def rendered(self, name: str, seconds: float) -> Annotated:
+        """Return the sum of the waves from time 0 to `seconds`."""
+        signal = np.zeros((round(seconds * self._fs), self._leads), np.float32)
+        for first, wave in self._waves:
+            part = signal[max(first, 0) : max(first + len(wave), 0)]
+            part += wave[max(-first, 0) :][: len(part)]
+        samples = np.rint(np.array([time for time, _ in self.beats]) * self._fs).astype(np.int64)
+        labels, inside = np.array([label for _, label in self.beats], "U1"), samples < len(signal)
+        return Annotated.of(name, signal, self._fs, samples[inside], labels[inside])
