@@ -107,6 +107,18 @@ def test_the_tallest_row_takes_less_than_half_a_page():
     assert row.paper_height > paper.TALLEST_ROW >= row.no_taller().paper_height
 
 
+def test_leads_that_wander_together_are_drawn_closer_but_never_cross():
+    wander, spikes = np.linspace(0, 3, 700), np.arange(700) % 100 == 0
+
+    def nested(lower):
+        return paper.Row(0, 700, [paper.Lane("I", wander - spikes), paper.Lane("II", lower + spikes)]).nested().lanes
+
+    for lower, overlap in ((wander, 20), (-wander, 0), (np.where(spikes, np.nan, wander), 0)):
+        first, second = nested(lower)
+        assert first.overlap >= overlap if overlap else first.overlap <= 5
+        assert np.nanmin(first.height + second.ys(second.millivolts) - first.ys(first.millivolts)) >= 1
+
+
 def test_a_conclusion_too_long_for_page_one_loses_no_word(recording, reading, tmp_path):
     conclusion = " ".join(f"word{number}" for number in range(2500))
     written = holter.write_report(recording, tmp_path / "r.pdf", reading=reading, shown=[], conclusion=conclusion)

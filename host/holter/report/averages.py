@@ -76,12 +76,10 @@ def draw(recording: Recording, found: list[Average]) -> Drawing:
     for centre, each in zip(centres, found, strict=True):
         drawing.text(centre, 2.8, f"{each.label}, of {each.beats}", 7, LABEL_COLOURS[each.label], "middle", bold=True)
     for index, lane in enumerate(row.lanes):
-        gain, height, middle = lane.fitted()
+        height = lane.height
         for centre, each in zip(centres, found, strict=True):
             xs = centre - beat_width / 2 + np.arange(len(each.mean)) / recording.fs * paper.SPEED
-            mean, low, high = (
-                top + height / 2 - (np.array([each.mean, each.low, each.high])[..., index] - middle) * gain
-            )
+            mean, low, high = top + lane.ys(np.array([each.mean, each.low, each.high])[..., index])
             drawing.band(xs, low.clip(top, top + height), high.clip(top, top + height), LABEL_COLOURS[each.label], 0.18)
             drawing.line(xs, mean, LABEL_COLOURS[each.label], 0.32)
         paper.calibrate(drawing, lane, top)

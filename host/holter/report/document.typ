@@ -30,6 +30,7 @@
 #show heading: set block(above: 0mm, below: 0mm)
 // A word with no end, such as a file's name, may break anywhere, rather than leave the page.
 #show regex("[!-~]{25,}"): word => word.text.clusters().join(sym.zws)
+#show regex("\\d+ (%|(s|min|h|ms|bpm|µV)\\b)"): box
 
 #let title(it) = {
   block(width: 100%, stroke: (bottom: 0.5mm + accent), inset: (bottom: 1.5mm), below: 1.5mm, {

@@ -34,7 +34,7 @@ from holter.report.wording import (
 # From these on, a finding moves up the list.
 _FREQUENT_PERCENT = 10.0
 _VERY_SLOW_BPM, _VERY_FAST_BPM = 40.0, 180.0
-_NEARLY_ALL = 0.9
+_MOST_PERCENT, _NEARLY_ALL = 50, 0.9
 
 PREDOMINANT = "Predominant rhythm"
 
@@ -106,6 +106,9 @@ class Findings:
             share = 100 * self.events.durations[name] / self.events.rhythm.readable_seconds
             extent = "throughout" if share >= 100 - 1e-9 else f"for {percent(share)} of"
             text = f"{names.RHYTHMS[name].title}, {extent} the readable time."
+            for label in "VS" * (name == names.SINUS):
+                if (self.events.burden(label) or 0) > _MOST_PERCENT:
+                    text += f" Most beats are {labels.LABELS[label].name}, though."
             yield Finding(Weight.ROUTINE, PREDOMINANT, text, self.strip_of("predominant"))
 
     def _rhythm(self, kind: Kind) -> Finding:
@@ -189,7 +192,8 @@ class Findings:
         if any(each and not _VERY_SLOW_BPM <= each.bpm <= _VERY_FAST_BPM for each in whole):
             weight = Weight.NOTABLE
         text = " ".join([text.replace("bpm from", "bpm, from").replace(") from", "), from") + ".", *self._spells()])
-        return Finding(weight, "Heart rate", text, self.strip_of("highest sinus rate", "highest rate"))
+        which = "lowest" if whole[0] and whole[0].bpm < _VERY_SLOW_BPM else "highest"
+        return Finding(weight, "Heart rate", text, self.strip_of(f"{which} rate"))
 
     def _spells(self) -> Iterator[str]:
         """A day has dozens of slow and fast spells of sinus rhythm, so they are given as a share of the time."""

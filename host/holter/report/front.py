@@ -13,6 +13,7 @@ from holter.report.findings import PREDOMINANT, Findings
 from holter.report.wording import Clock, duration, lead_name, listed
 
 _MOST_EXCERPTS = 4
+_RATES = ("lowest rate", "highest rate")
 _ALWAYS = ("patient", "born", "indication", "medication")  # these have a place even when empty, to be written in
 
 
@@ -67,7 +68,7 @@ def _statements(found: Findings) -> Iterator[Statement]:
 def _excerpts(found: Findings) -> Iterator[Strip]:
     """One lead of the predominant rhythm, and then of the findings in their order."""
     recording, reading = found.recording, found.reading
-    numbers = [found.strip_of("predominant"), *(each.strip for each in found.ranked()), found.strip_of("lowest rate")]
+    numbers = [found.strip_of("predominant"), *(each.strip for each in found.ranked()), *map(found.strip_of, _RATES)]
     for number in list(dict.fromkeys(filter(None, numbers)))[:_MOST_EXCERPTS]:
         moment = found.moments[number - 1]
         row = paper.Row.of(recording, *replace(moment, whole=False).rows(recording)[0])

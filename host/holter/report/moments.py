@@ -190,7 +190,7 @@ def _pauses(events: Events, most: int) -> Iterator[Moment]:
 def _ectopy(events: Events, label: str, most: int) -> Iterator[Moment]:
     origin = _ORIGINS[label]
     title = f"Slow {origin.lower()} run" if events.named else f"{origin} run"
-    for row, among in _longest_and_fastest(events.slow_runs(label), "beats", most):
+    for row, among in _longest_and_fastest(events.slow_runs(label), "beats", most if label == "V" else 1):
         detail = f"{counted(row.beats, 'beat')} at {row.bpm:.0f} bpm"
         yield Moment(f"{label} run", title, detail, row.first, row.last, among, whole=True)
 

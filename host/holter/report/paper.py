@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +25,8 @@ TALLEST_ROW = 110.0  # mm, in a report: with its caption, less than half a page
 ORIGINAL, CALIPER = "#1f8fe0", "#0b6b3a"
 
 _LABEL_BAND, _TIME_BAND, _TITLE_BAND = 4.0, 4.0, 7.0  # mm above the paper, below it, and at the top
+_LOWEST_LANE = 20.0  # mm, for its name and its pulse
+_CELLS = 100  # across a row: two traces must be apart in each, and in its neighbours
 _FINE, _HEAVY = "#f9e1e1", "#eeb4b4"
 
 
@@ -37,6 +40,16 @@ class Lane:
     under: np.ndarray | None = None  # another trace to draw beneath it
     gain: float = GAIN
     lead: int | None = None
+    overlap: float = 0  # mm of its foot that it shares with the lane below
+
+    @property
+    def height(self) -> float:
+        return self.fitted()[1] - self.overlap
+
+    def ys(self, millivolts: np.ndarray) -> np.ndarray:
+        """Millimetres down from the top of the lane."""
+        gain, height, middle = self.fitted()
+        return height / 2 - (millivolts - middle) * gain
 
     def fitted(self) -> tuple[float, float, float]:
         """The gain in mm/mV, the height in mm, and the millivolts at half that height."""
@@ -46,7 +59,7 @@ class Lane:
         gain = self.gain if self.calibrated or high == low else 4 * SQUARE / (high - low)
         while (high - low) * gain + 2 > TALLEST_LANE:
             gain /= 2
-        return gain, SQUARE * max(4, math.ceil(((high - low) * gain + 2) / SQUARE)), (low + high) / 2
+        return gain, max(_LOWEST_LANE, SQUARE * math.ceil(((high - low) * gain + 2) / SQUARE)), (low + high) / 2
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,18 @@ class Row:
         lanes = [Lane(lead_name(recording, at), traces[at], lead.calibrated, lead=at) for at, lead in leads]
         return cls(first, first + traces.shape[1], lanes)
 
+    def nested(self) -> "Row":
+        """The row with each lead as close to the next as their traces allow. Leads often wander together."""
+        lanes, cells = list(self.lanes), np.unique(np.linspace(0, self.past - self.first, _CELLS, False).astype(int))
+        for place, (upper, lower) in enumerate(pairwise(self.lanes)):
+            lowest = np.maximum.reduceat(upper.ys(upper.millivolts), cells) - upper.fitted()[1]
+            highest = np.pad(np.minimum.reduceat(lower.ys(lower.millivolts), cells), 1, "edge")
+            apart = min((highest[at : at + len(cells)] - lowest).min() for at in range(3))  # NaN with a gap
+            if apart > 1:
+                overlap = min((apart - 1) // SQUARE * SQUARE, upper.fitted()[1] - _LOWEST_LANE)
+                lanes[place] = replace(upper, overlap=overlap)
+        return replace(self, lanes=lanes)
+
     def no_taller(self) -> "Row":
         """The row within TALLEST_ROW, with the gain of its tallest lanes halved."""
         if self.paper_height <= TALLEST_ROW:
@@ -74,7 +99,7 @@ class Row:
 
     @property
     def paper_height(self) -> float:
-        return sum(lane.fitted()[1] for lane in self.lanes)
+        return sum(lane.height for lane in self.lanes)
 
 
 def around(recording: Recording, centre: float, seconds: float) -> spans.Span:
@@ -100,7 +125,7 @@ def rule(drawing: Drawing, top: float, height: float) -> None:
 
 def calibrate(drawing: Drawing, lane: Lane, top: float) -> None:
     """Name a lane and draw its pulse: 200 ms of 1 mV, or of what fills 10 mm if the gain is above GAIN."""
-    gain, height, _ = lane.fitted()
+    gain, height = lane.fitted()[0], lane.height
     scale = "" if gain == GAIN else f", {gain:g} mm/mV" + (f", pulse {1000 * GAIN / gain:g} µV" if gain > GAIN else "")
     drawing.text(0.8, top + 2.8, lane.name + (scale if lane.calibrated else " uncalibrated"), colour=INK, bold=True)
     if lane.calibrated:
@@ -139,7 +164,7 @@ class _Pen:
 
     def __init__(self, drawing: Drawing, recording: Recording, reading: Reading, row: Row, top: float) -> None:
         self.drawing, self.recording, self.reading, self.row = drawing, recording, reading, row
-        *self.tops, self.bottom = top + np.cumsum([0, *(lane.fitted()[1] for lane in row.lanes)])
+        *self.tops, self.bottom = top + np.cumsum([0, *(lane.height for lane in row.lanes)])
         self.top = top
 
     def x(self, samples: np.ndarray | float) -> np.ndarray:
@@ -152,10 +177,9 @@ class _Pen:
     def traces(self) -> None:
         xs = self.x(np.arange(self.row.first, self.row.past))
         for lane, top in zip(self.row.lanes, self.tops, strict=True):
-            gain, height, middle = lane.fitted()
             if lane.under is not None:
-                self.drawing.line(xs, top + height / 2 - (lane.under - middle) * gain, ORIGINAL, 0.4)
-            self.drawing.line(xs, top + height / 2 - (lane.millivolts - middle) * gain, weight=0.23)
+                self.drawing.line(xs, top + lane.ys(lane.under), ORIGINAL, 0.4)
+            self.drawing.line(xs, top + lane.ys(lane.millivolts), weight=0.23)
             calibrate(self.drawing, lane, top)
 
     def beats(self) -> None:
@@ -179,7 +203,7 @@ class _Pen:
         for lane, top in zip(self.row.lanes, self.tops, strict=True):
             for left, right in self.across([] if lane.lead is None else self.recording.missing[lane.lead]):
                 name = "lead off" if any(a < right and b > left for a, b in off) else "gap"
-                self._shade(left, right, top, lane.fitted()[1], GAP, name)
+                self._shade(left, right, top, lane.height, GAP, name)
         for start, stop, kind in self.reading.quality:
             if start < self.row.past and stop > self.row.first:
                 left, right = self.across([(start, stop)])[0]
@@ -203,7 +227,7 @@ class _Pen:
         row = self.row
         seen = [e for e in self.reading.remarks if e.kind == "caliper" and e.first < row.past and e.last >= row.first]
         for lane, top in zip(row.lanes, self.tops, strict=True):
-            height = lane.fitted()[1]
+            height = lane.height
             for place, each in enumerate(each for each in seen if (each.lead or 0) == lane.lead):
                 ends, y = self.x(np.array([each.first, each.last])), top + height - 1.5 - 3 * (place % 4)
                 legs = ends[(ends >= PULSE_WIDTH) & (ends <= WIDTH)]

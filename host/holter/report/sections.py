@@ -82,7 +82,7 @@ def _strips(found: Findings, progress: Progress | None) -> Iterator[Block]:
     if found.moments:
         yield Heading("Strips")
     for number, moment in enumerate(found.moments, 1):
-        rows = [paper.Row.of(recording, *span).no_taller() for span in moment.rows(recording)]
+        rows = [paper.Row.of(recording, *span).no_taller().nested() for span in moment.rows(recording)]
         drawings = [paper.strip(recording, found.reading, [row], moment.marked) for row in rows]
         seconds = moment.first / recording.fs
         when = clock.at(seconds) + f" ({format_time(seconds)} in)" * clock.known
