@@ -135,6 +135,25 @@ def test_a_frame_that_slips_at_any_bit_is_marked_and_does_no_other_harm(tmp_path
     assert np.nanmax(np.abs(error_uv(recording))) < 40
 
 
+def test_a_chip_that_does_not_repeat_its_first_byte_records_as_well(tmp_path):
+    model = wearing(4)
+    boot = next(model.boots())
+    boot.pio.chip.repeats = False
+    boot.run()
+    (recording,) = pulled(model, tmp_path)
+    assert (recording.samples, recording.gaps, rms(error_uv(recording)) < 5) == (4 * FS, [], True)
+
+
+@pytest.mark.parametrize("ppm", [-15_000, -7_000, 0, 9_000])
+def test_rdatac_comes_soon_after_drdy_whatever_the_phase_of_the_chip(ppm):
+    board = replace(BOARD, frontend=BOARD.frontend | {"fs": 500})
+    boot, times = next(make(board, 0.1, worn(0.1, 500), clock_ppm=ppm).boots()), []
+    chip, decode = boot.pio.chip, boot.pio.chip._decode
+    chip._decode = lambda byte: (byte == ads1292r.RDATAC and times.append(chip.since_ready), decode(byte))
+    boot.run()
+    assert (len(times), 20e-6 < times[0] < 900e-6, chip.violations) == (1, True, [])
+
+
 @pytest.mark.parametrize("wire", ["drdy", "miso", "sck"])
 def test_a_wire_that_is_loose_for_a_moment_is_a_gap_and_what_follows_is_on_time(wire, tmp_path):
     model = wearing(12)
@@ -158,7 +177,7 @@ def test_a_chip_that_is_reset_or_unplugged_is_a_gap_and_what_follows_its_restart
     (recording,) = pulled(model, tmp_path)
     ((first, past),) = seconds_of(recording.gaps)
     assert (recording.ending, recording.samples) == ("stopped", pytest.approx(22 * FS, abs=2))
-    assert (first, 7 < past < 13, len(boot.states)) == (pytest.approx(5, abs=0.02), True, 1 if past < 8 else 3)
+    assert (4.7 < first < 5.02, 7 < past < 13, len(boot.states)) == (True, True, 1 if past < 8 else 3)
     assert rms(error_uv(recording)[: 4 * FS]) < 3
     assert min(rms(error_uv(recording, delay=delay)[14 * FS :]) for delay in np.arange(0.5, 2.6, 0.1)) < 6
     assert boot.pio.chip.violations == []

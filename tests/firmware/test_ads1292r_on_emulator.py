@@ -63,12 +63,16 @@ def test_a_start_after_each_kind_of_reset_is_as_true_as_the_first(any_pico_image
     run_to_start(pico, 3)
     pico.run(1)
 
-    pico.wires.chip.power_up()  # a brown-out of the module alone, after which the firmware tries again
+    pico.wires.chip.power_up()  # a brown-out of the module alone, after which the same recording goes on
     run_to_start(pico, 4)
     pico.run(2)
     stop(pico)
-    assert_true(pico, tmp_path, 2)
-    assert pico.resets == 1
+    recording = latest(pico, tmp_path)
+    ((first, past),) = recording.gaps
+    assert (first, past) == pytest.approx(np.array([1, pico.starts[3] - pico.starts[2]]) * FS, abs=15)
+    delays = np.arange(0.5, 2.6, 0.1)
+    assert min(rms(error_uv(recording, pico.starts[2], delay)[past:]) for delay in delays) < 8
+    assert (recording.ending, pico.wires.chip.violations, pico.resets) == ("stopped", [], 1)
 
 
 def test_a_soft_reset_with_the_pio_and_the_dma_running(any_pico_image, tmp_path):

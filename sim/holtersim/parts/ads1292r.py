@@ -1,6 +1,6 @@
 """An ADS1292R at its pins, from the data sheet (SBAS502): reset, the serial interface, the registers and conversions.
 
-Not modelled: respiration, the test signals, calibration, standby, single shots, and the common mode, so what the right
+Not modelled: respiration, calibration, standby, single shots, and the common mode, so what the right
 leg drive does. Opcodes act at their eighth clock, not their seventh. The filter has no delay. The signal begins
 with the first frame that is read. An input that floats keeps its level: the chip is left as busy as it can be.
 """
@@ -31,7 +31,9 @@ _FIXED_BITS = {  # that must be written so: a mask and a value
     RESP2: (0x79, 0x01),
 }
 _PDB_LOFF_COMP, _PDB_REFBUF, _VREF_4V, _POWERED_DOWN = 0x40, 0x20, 0x10, 0x80
-_NORMAL_INPUT, _SHORTED = 0, 1
+_NORMAL_INPUT, _SHORTED, _TEST_SIGNAL = 0, 1, 5
+_INT_TEST, _TEST_FREQ = 0x02, 0x01
+_TEST_SHARE = 2400  # the test signal is this part of the reference, either way
 _GAINS = (6, 1, 2, 3, 4, 8, 12)
 _FULL_SCALE = (1 << 23) - 1  # codes for the reference, after the gain
 
@@ -44,6 +46,7 @@ _RESETTING = 18
 _DECODING = 4  # from a byte to the end of the next, or to the rise of CS
 _REGISTER_BYTE = 16  # registers take an SCLK of 2 fMOD at most
 _UPDATING = 4  # for which an unread DRDY is high before it falls again
+_KEEP_OUT = 4  # about a fall of DRDY, in which RDATAC must not come
 _REFERENCE_SECONDS = 0.1
 
 _NOISE_MV = 0.0007  # RMS, at a gain of 6 and 250 samples a second
@@ -57,12 +60,14 @@ class Ads1292r:
 
     `drive` is told the levels of "miso" and "drdy", or None for an open output. With `pulses`, DRDY falls for every
     conversion; without, only for the first, and whoever reads in bulk calls `listen` and `unread`. `violations`
-    lists the times and reserved bits that were not kept to.
+    lists the times and reserved bits that were not kept to. Without `repeats` it gives zeros after a frame, against its
+    data sheet; `gain_error` is a fault too.
     """
 
     def __init__(self, cpu: Cpu, body: Body, channels: Sequence[int], ppm: float, seed: int, pulses: bool) -> None:
         self.drive: Callable[[str, bool | None], object] = lambda _pin, _level: None
         self.violations: list[str] = []
+        self.repeats, self.gain_error = True, 1.0
         self._cpu = cpu
         self._body = body
         self._channels = list(channels)
@@ -80,6 +85,11 @@ class Ads1292r:
     def period(self) -> float:
         """The seconds between conversions: 1,024 of the modulator's at the lowest rate."""
         return self._clock * (4096 >> (self.registers[CONFIG1] & 7))
+
+    @property
+    def since_ready(self) -> float:
+        """The seconds since the nearest fall of DRDY, which may be still to come."""
+        return math.remainder(self._now - self._first_at, self.period)
 
     def power_up(self) -> None:
         """Start as when the supply comes."""
@@ -166,12 +176,15 @@ class Ads1292r:
         if self._began is None and self._ready and self._continuous:
             self._begin(self._made() - 1)
             self._load_frame(self._first_held)
-        self.drive("miso", bool(self._word >> (~self._shifted % self._width) & 1))
+        within = self.repeats or self._shifted < self._width
+        self.drive("miso", within and bool(self._word >> (~self._shifted % self._width) & 1))
         self._shifted += 1
 
     def _fall(self) -> None:
         if self._ready:
             self._signal(False)
+            if not self._pulses and self._began is None:
+                self._at(self._made(), self._announce)
         self._byte = (self._byte << 1 | self._pins["mosi"]) & 0xFF
         self._bits += 1
         if self._bits % 8 == 0:
@@ -188,7 +201,9 @@ class Ads1292r:
         elif self._command or byte & 0xE0 in (RREG, WREG):
             self._access(byte)
         elif byte == RDATAC:
-            self._continuous = True
+            self._continuous = not self.converting or abs(self.since_ready) > _KEEP_OUT * self._clock
+            if not self._continuous:
+                self.violations.append("RDATAC came within 4 tCLK of DRDY")
         elif byte == RDATA:
             self._load_frame(max(self._made() - 1, 0))
         elif byte == RESET:
@@ -303,8 +318,8 @@ class Ads1292r:
         part = self.period / _PARTS
         for channel in (1, 2):
             setting = self.registers[CH1SET + channel - 1]
-            if setting & 15 not in (_NORMAL_INPUT, _SHORTED) or self.registers[RESP1] & 0xC0:
-                raise SimulationError("the model of the ADS1292R has no respiration, and no inputs but its electrodes")
+            if setting & 15 not in (_NORMAL_INPUT, _SHORTED, _TEST_SIGNAL) or self.registers[RESP1] & 0xC0:
+                raise SimulationError("the model of the ADS1292R has no respiration, and only three of its inputs")
             inputs = np.full(_CHUNK * _PARTS, _OPEN_INPUT_MV)
             if channel in self._channels:
                 first, lead = middle - part * (_PARTS - 1) / 2, self._channels.index(channel)
@@ -313,7 +328,10 @@ class Ads1292r:
                 frames[inputs[_PARTS - 1 :: _PARTS] == _OPEN_INPUT_MV, 0] |= 1 << (13 + 2 * channel)
             if not setting & _POWERED_DOWN:
                 millivolts = inputs.reshape(-1, _PARTS).mean(axis=1) * (setting & 15 == _NORMAL_INPUT)
-                millivolts += self._random.normal(0, _NOISE_MV, _CHUNK)
+                if setting & 15 == _TEST_SIGNAL and config & _INT_TEST:
+                    seconds = (number + np.arange(_CHUNK)) * self.period * bool(config & _TEST_FREQ)
+                    millivolts = np.where(seconds % 1 < 0.5, 1, -1) * reference_mv / _TEST_SHARE
+                millivolts = self.gain_error * millivolts + self._random.normal(0, _NOISE_MV, _CHUNK)
                 codes = np.rint(millivolts * _GAINS[setting >> 4 & 7] / reference_mv * _FULL_SCALE)
                 frames[:, channel] = codes.clip(-_FULL_SCALE - 1, _FULL_SCALE).astype(np.int64) & 0xFFFFFF
         return frames

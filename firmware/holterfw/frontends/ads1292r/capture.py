@@ -1,7 +1,7 @@
 """Reads every frame of an ADS1292R into a ring, by PIO and DMA, whatever the CPU is doing.
 
 The chip holds a frame only until its next. A frame is five half-words here: its 72 bits, and eight more, in which the
-chip begins it again. Noise on SCLK anywhere in a frame shifts those, so it is always noticed.
+chip begins it again. Noise on SCLK anywhere in a frame shifts those, so it is noticed.
 """
 
 # The assembler provides the names of the PIO's instructions.

@@ -48,14 +48,17 @@ _HELD = const(2)  # the level at which the lead will then go on
 _GLIDE = const(3)  # codes a frame by which the zero is moving
 _BLANK = const(4)  # good frames that must still come before a sample is given
 _MARK = const(5)  # the queue's code until then
-_ZERO_FIELDS = const(6)
+_REPEATS = const(6)  # whether the chip has been seen to begin a frame again after its end
+_ZERO_FIELDS = const(7)
 
 
 @micropython.viper
-def _decode(ring: ptr16, at: int, frames: int, channel: int, codes: ptr32) -> int:
+def _decode(state: ptr32, ring: ptr16, at: int, frames: int, channel: int, codes: ptr32) -> int:
     """Write a channel's code in each frame from `at` on, in offset binary, or why it has none. Count the whole frames.
 
     The half-words are:  1100 RLD 2N 2P 1N 1P g g 00000 | 00000000 ch1 | ch1 | ch2 | ch2 1100 RLD 2N 2P 1N
+
+    The data sheet promises that last byte, but no driver that we know of reads it. So it is required once it has come.
     """
     whole = 0
     for frame in range(frames):
@@ -66,10 +69,12 @@ def _decode(ring: ptr16, at: int, frames: int, channel: int, codes: ptr32) -> in
             code = (second << 16 | ring[(at + 2) & _ADS_RING_MASK]) ^ 0x800000
         else:
             code = (ring[(at + 3) & _ADS_RING_MASK] << 8 | last >> 8) ^ 0x800000
-        if status & 0xF01F != 0xC000 or second >> 8 or last & 0xF0 != 0xC0:
+        repeated = 1 if last & 0xF0 == 0xC0 else 0
+        if status & 0xF01F != 0xC000 or second >> 8 or repeated < state[_REPEATS]:
             code = _SLIPPED
         else:
             whole += 1
+            state[_REPEATS] = repeated
             if status >> (5 + 2 * channel) & 3 or code == 0 or code == _FULL_SCALE:  # an open input may saturate first
                 code = _ELECTRODE_OFF
         codes[frame] = code
@@ -163,11 +168,12 @@ class Channel:
     def interrupt(self) -> None:
         """Give no sample until the frames that it is made of all come after a break."""
         self._state[_BLANK], self._state[_MARK] = _EARLIER + 1, _QUEUE_MISSING
+        self._state[_REPEATS] = 0
 
     def convert(self, at: int, frames: int, phase: int, step: int, head: int) -> int:
         """Queue, from `head` on, the samples of up to BATCH frames from `at` on. Return how many frames were whole."""
         codes, levels = self._codes, self._levels
-        whole = _decode(self._ring, at, frames, self._number, codes)
+        whole = _decode(self._state, self._ring, at, frames, self._number, codes)
         _centre(self._state, codes, frames, levels, self._fs)
         _interpolate(levels, codes, frames, phase, step, self._array, self._origin, self._leads, head)
         return whole

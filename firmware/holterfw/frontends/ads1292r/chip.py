@@ -37,6 +37,7 @@ _RLDREF_INT = const(0x07)  # the drive aims at half the supply. RESP_FREQ is set
 
 _HALF_CLOCK_US = const(4)
 _DECODE_US = const(10)  # 4 tCLK after a byte, before the next or the rise of CS
+_LONGEST_PERIOD_US = const(8200)  # between two frames, at 125 Hz less 1.5 %
 _RESET_US = const(20)  # over one tMOD; 4 ms would power the chip down
 _POWER_UP_MS = const(1000)  # for the oscillator, the power-on reset and VCAP1, as the data sheet's flow chart has it
 _REFERENCE_MS = const(150)  # its start-up takes 100 ms, and the first conversion 32 ms at most
@@ -54,6 +55,21 @@ class Chip:
         # With START low only the opcode starts conversions, so a chip that has lost its settings falls silent.
         Pin(frontend["start"], Pin.OUT, value=0)
 
+    def registers(self) -> list[tuple[int, int]]:
+        """Return the registers to be set, in order, each with its value."""
+        channels = self._frontend["channels"]
+        inputs = (0b0011 if 1 in channels else 0) | (0b1100 if 2 in channels else 0)
+        return [
+            (_CONFIG1, _RATES.index(self._frontend["fs"])),
+            (_CONFIG2, _COMPARATORS_AND_REFERENCE),
+            (_CH1SET, _GAIN_6 if 1 in channels else _UNUSED),
+            (_CH2SET, _GAIN_6 if 2 in channels else _UNUSED),
+            (_RLD_SENS, _PDB_RLD | inputs),
+            (_LOFF_SENS, inputs),
+            (_RESP1, _NO_RESPIRATION),
+            (_RESP2, _RLDREF_INT),
+        ]
+
     def set_up(self) -> None:
         """Bring the chip from any state to converting, with no frames sent; or raise a Fault that says why not."""
         self._select = Pin(self._frontend["cs"], Pin.OUT, value=1)  # these two the PIO may have had
@@ -70,18 +86,7 @@ class Chip:
             message = "no ADS1292R answers (ID reads {:02x}): check its power, its four SPI wires, RESET and CLKSEL"
             raise Fault(message.format(identity), FRONT_END)
 
-        channels = self._frontend["channels"]
-        inputs = (0b0011 if 1 in channels else 0) | (0b1100 if 2 in channels else 0)
-        for register, value in (
-            (_CONFIG1, _RATES.index(self._frontend["fs"])),
-            (_CONFIG2, _COMPARATORS_AND_REFERENCE),
-            (_CH1SET, _GAIN_6 if 1 in channels else _UNUSED),
-            (_CH2SET, _GAIN_6 if 2 in channels else _UNUSED),
-            (_RLD_SENS, _PDB_RLD | inputs),
-            (_LOFF_SENS, inputs),
-            (_RESP1, _NO_RESPIRATION),
-            (_RESP2, _RLDREF_INT),
-        ):
+        for register, value in self.registers():
             self._send(_WREG | register, 0, value)
             if self._send(_RREG | register, 0, 0) != value:
                 raise Fault("the ADS1292R does not keep its settings: check its SPI wires", FRONT_END)
@@ -95,7 +100,15 @@ class Chip:
         raise Fault("the ADS1292R signals no samples: check its DRDY wire", FRONT_END)
 
     def stream(self) -> None:
-        """Have a frame ready at each fall of DRDY. SCLK and CS may then be handed to the PIO."""
+        """Have a frame ready at each fall of DRDY. SCLK and CS may then be handed to the PIO.
+
+        RDATAC must not fall within 4 tCLK of DRDY, so it is sent just after one. It takes half a millisecond.
+        """
+        self._send(0)  # DRDY rises at the first clock
+        for _ in range(_LONGEST_PERIOD_US // _DECODE_US):
+            if not self._ready.value():
+                break
+            time.sleep_us(_DECODE_US)
         self._send(_RDATAC)
 
     def power_down(self) -> None:

@@ -156,6 +156,8 @@ class Pio:
                 raise SimulationError("the PIO takes longer to read a frame than the chip to make the next")
             bits = (frames[:, :, None] >> np.arange(23, -1, -1) & 1).reshape(len(frames), FRAME_BITS)
             words = bits * self._cut.isdisjoint(("miso", "sck", "cs")) @ self._weights
+            if not self.chip.repeats:
+                words[:, -1] &= ~0 << (16 * words.shape[1] - FRAME_BITS)
             for number, bit in enumerate(self.slips[: len(frames)]):
                 words[number] = _slipped(words[number], bit)
             del self.slips[: len(frames)]
