@@ -13,6 +13,11 @@ _PERIPHERAL_HZ = const(48_000_000)
 # above that, which is what erratum RP2040-E16 asks for the same crossing of clocks in USB.
 ADC_SAFE_HZ = const(53_000_000)
 
+_RP2350_PADS = const(0x40038004)  # of GPIO 0; the others follow
+_PAD_SET = const(0x2000)
+_PAD_CLEAR = const(0x3000)
+_PAD_IE = const(1 << 6)
+
 
 def set_clock(hz: int) -> None:
     """Change the processor's clock. The ADC, USB and the timers have clocks of their own, and run on."""
@@ -42,8 +47,20 @@ class Power:
             except OSError:
                 self.distrust()
         self._vbus = machine.Pin(board["pins"]["vbus"], machine.Pin.IN) if "vbus" in board["pins"] else None
+        self._pad = _RP2350_PADS + 4 * board["pins"]["vbus"] if self._vbus and board["chip"] == "rp2350" else 0
         if self._vbus:  # a computer speaks 100 ms after the cable is in, which may be before the main loop's next turn
             self._vbus.irq(self.hurry, machine.Pin.IRQ_RISING)
+
+    def plugged(self) -> bool:
+        """Tell whether a cable is known to be in.
+
+        By erratum RP2350-E9 an input that has been high leaks enough to stay so against the 10 kΩ of a Pico 2's
+        divider. It lets go while its input buffer is off.
+        """
+        if self._pad and self._vbus and self._vbus.value():
+            machine.mem32[self._pad + _PAD_CLEAR] = _PAD_IE
+            machine.mem32[self._pad + _PAD_SET] = _PAD_IE
+        return bool(self._vbus and self._vbus.value())
 
     def distrust(self) -> None:
         """Keep, until the next start, to a clock that needs no proof."""
@@ -56,7 +73,7 @@ class Power:
     def save(self) -> None:
         """Slow down, unless a cable is in."""
         fast = machine.freq() != self._battery_hz  # read before the pin, so that a `hurry` after that is not undone
-        if self._vbus and self._vbus.value():
+        if self.plugged():
             self.hurry()
         elif fast:
             set_clock(self._battery_hz)

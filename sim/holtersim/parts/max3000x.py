@@ -1,6 +1,6 @@
 """The ECG channel of a MAX30001 or MAX30003, from the data sheet's register map and FIFO description.
 
-Not modelled: the shape of the decimation and low-pass filters; calibration; R-to-R. The filters' latency is taken as a
+Not modelled: the shape of the decimation and low-pass filters; R-to-R. The filters' latency is taken as a
 wait for the first word after SYNCH, at the end of which the signal begins.
 """
 
@@ -15,14 +15,16 @@ from holtersim.fast.models.cpu import Cpu
 from holtersim.parts.body import Body, Floats
 
 STATUS, MNGR_DYN, SW_RST, SYNCH, FIFO_RST, INFO = 0x01, 0x05, 0x08, 0x09, 0x0A, 0x0F
-CNFG_GEN, CNFG_EMUX, CNFG_ECG, ECG_BURST, ECG = 0x10, 0x14, 0x15, 0x20, 0x21
+CNFG_GEN, CNFG_CAL, CNFG_EMUX, CNFG_ECG, ECG_BURST, ECG = 0x10, 0x12, 0x14, 0x15, 0x20, 0x21
 
-_AFTER_RESET = {MNGR_DYN: 0x3FFFFF, CNFG_GEN: 0x000004, CNFG_EMUX: 0x300000, CNFG_ECG: 0x805000}
+_AFTER_RESET = {MNGR_DYN: 0x3FFFFF, CNFG_GEN: 0x000004, CNFG_CAL: 0x004800, CNFG_EMUX: 0x300000, CNFG_ECG: 0x805000}
 _INFO = {"MAX30001": 0x541AC0, "MAX30003": 0x513261}  # 0101, a revision, the part in bits 13 and 12, and don't-cares
 _RATES = {0: (512, 256, 128), 1: (500, 250, 125), 2: (None, None, 200), 3: (None, None, 199.8049)}  # by FMSTR
 _LATENCY_MS = {512: 31.6, 500: 32.3, 256: 112.6, 250: 115.3, 200: 68.8, 199.8049: 68.9, 128: 149.7, 125: 153.3}
 _EOVF, _DCLOFFINT, _PLLINT = 1 << 22, 1 << 20, 1 << 8
 _EN_ECG, _OPEN_INPUTS, _DHPF = 1 << 19, 3 << 20, 1 << 14
+_EN_VCAL, _VMODE, _VMAG = 1 << 22, 1 << 21, 1 << 20
+_FCAL_BITS = (7, 9, 11, 13, 15, 17, 19, 21)  # of the divider from the master clock
 _FAST, _EOF, _EMPTY, _OVERFLOW = 1 << 3, 2 << 3, 6 << 3, 7 << 3  # ETAG
 _NO_PACE = 7  # the MAX30001's PTAG, in the three lowest bits
 _FIFO_WORDS = 32
@@ -37,10 +39,13 @@ _CHUNK = 4096
 
 
 class Max3000x:
-    """The chip on its SPI bus. `ppm` is the error of its clock; `clocked` is whether it has one."""
+    """The chip on its SPI bus. `ppm` is the error of its clock; `clocked` is whether it has one.
+
+    `gain_error` is a fault of its amplifier.
+    """
 
     def __init__(self, cpu: Cpu, body: Body, part: str, ppm: float, seed: int) -> None:
-        self.clocked = True
+        self.clocked, self.gain_error = True, 1.0
         self.part = part
         self._cpu = cpu
         self._body = body
@@ -171,13 +176,22 @@ class Max3000x:
         self._read += 1
         return self._words[self._read - 1 - self._first] | (_EOF if level == 1 else 0)
 
+    def _calibration_mv(self) -> Floats:
+        """Return the next chunk of what the calibration sources put between the inputs, at a duty of one half."""
+        source, selects = self._registers[CNFG_CAL], self._registers[CNFG_EMUX] >> 16
+        master_hz = 32_000 if self._registers[CNFG_GEN] >> 20 & 3 else 32_768
+        periods = (self._first + np.arange(_CHUNK)) * self._period * master_hz / 2 ** _FCAL_BITS[source >> 12 & 7]
+        vcalp = np.where(periods % 1 < 0.5, 1.0, -1.0 if source & _VMODE else 0.0) * (0.5 if source & _VMAG else 0.25)
+        sign = (0, 0, 1, -1)  # nothing, VMID, VCALP, VCALN
+        return vcalp * (sign[selects >> 2 & 3] - sign[selects & 3]) * bool(source & _EN_VCAL)
+
     def _convert(self) -> list[int]:
         """Return the next chunk of FIFO words, tagged as valid or as recovering."""
         config, fs = self._registers[CNFG_ECG], 1 / self._period
         volts = self._body.millivolts(self._began + self._first * self._period, self._period, _CHUNK, _OPEN_INPUT_MV)
         if self._registers[CNFG_EMUX] & _OPEN_INPUTS:
-            volts[:] = 0
-        volts = (volts + self._random.normal(0, _NOISE_MV, _CHUNK)) / 1000
+            volts = self._calibration_mv()
+        volts = (self.gain_error * volts + self._random.normal(0, _NOISE_MV, _CHUNK)) / 1000
         if config & _DHPF:
             sos = signal.butter(1, 0.5, "highpass", fs=fs, output="sos")
             state = np.zeros((1, 2)) if self._high_pass is None else self._high_pass

@@ -23,6 +23,8 @@ class Wire:
         self.output: int | None = None  # the level that the microcontroller drives
         self._outside: int | None = None
         self.pulled = 0  # a pad wakes pulled down, and one with no pull reads low as well
+        self.leaky = False  # erratum RP2350-E9: once high it stays so, since what drives it low is weak
+        self._stuck_at_high = False
         self._latch = 0  # the level last set, which an input keeps for when it becomes an output
         self._handler: Callable[[Any], None] | None = None
         self._trigger = 0
@@ -41,7 +43,9 @@ class Wire:
     def value(self, level: int | None = None) -> int | None:
         """Read the pin, or set it."""
         if level is None:
-            return next(level for level in (self.output, self._outside, self.pulled) if level is not None)
+            return int(self._stuck_at_high) or next(
+                level for level in (self.output, self._outside, self.pulled) if level is not None
+            )
         self._latch = int(bool(level))
         if self.output is not None:
             self._put()
@@ -61,9 +65,14 @@ class Wire:
         """Call `handler`, softly, at the chosen edges."""
         self._handler, self._trigger = handler, trigger
 
+    def disable_input(self) -> None:
+        """Turn the pad's input buffer off for a moment, which ends its leak."""
+        self._stuck_at_high = False
+
     def drive(self, level: int | None) -> None:
         """Drive the pin from outside, or let go of it."""
         before, self._outside = self.value(), level
+        self._stuck_at_high = self.leaky and bool(before)
         after = self.value()
         if self._handler and before != after and self._trigger & (Pins.IRQ_RISING if after else Pins.IRQ_FALLING):
             self._cpu.schedule(self._handler, self)

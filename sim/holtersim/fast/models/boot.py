@@ -46,6 +46,8 @@ class Boot:
         table = board.settings["board"]
         self.cpu = Cpu(table["chip"], table["clock_hz"], board.kernels, board.realtime, resume)
         self.pins = Pins(self.cpu)
+        if table["chip"] == "rp2350" and "vbus" in table["pins"]:
+            self.pins[table["pins"]["vbus"]].leaky = True
         self.watchdog = Watchdog(self.cpu)
         self.buses: dict[int, Bus] = {}
         self.states: list[str] = []  # what the device told the host, without repeats
@@ -109,7 +111,7 @@ class Boot:
         if frontend["driver"] not in models:
             raise SimulationError(f"there is no model of the front end {frontend['driver']}")
         if self.cpu.chip in RP2S:
-            rp2040 = self._machine.mem32 = Rp2040(self.cpu, self.watchdog, self._board.faults)
+            rp2040 = self._machine.mem32 = Rp2040(self.cpu, self.pins, self.watchdog, self._board.faults)
             self._machine.ADC = rp2040.adc
             self.cpu.modules["rp2"] = SimpleNamespace(DMA=rp2040.dma)
             self.cpu.modules["uctypes"] = SimpleNamespace(addressof=rp2040.addressof)

@@ -17,12 +17,14 @@ from holtersim.fast.models.cpu import Cpu, Watchdog
 from holtersim.parts.ad8232 import Ad8232
 from holtersim.parts.converter import CHUNK, Converter
 from holtersim.parts.faults import Faults
+from holtersim.parts.pins import Pins
 
 CS, FCS, FIFO, DIV = 0x4004C000, 0x4004C008, 0x4004C00C, 0x4004C010  # on an RP2040
 _CS_EN, _CS_START_MANY = 1 << 0, 1 << 3
 _FCS_EN, _FCS_DREQ_EN, _FCS_EMPTY = 1 << 0, 1 << 3, 1 << 8
 _SET_ALIAS, _CLEAR_ALIAS, _WATCHDOG_ENABLE = 0x2000, 0x3000, 1 << 30
 _RESET_DONE, _RESET_ADC = 0x8, 1 << 0
+_RP2350_PADS, _PAD_IE = 0x4003_8000, 1 << 6
 _UNPACED = 0x3F
 _ADC_HZ = 48_000_000
 _CONVERSION_CLOCKS = 96
@@ -39,24 +41,46 @@ class Silicon(NamedTuple):
     adc_request: int
     channels: int
     wide_codes: bool  # erratum RP2040-E11
+    fields: dict[str, tuple[int, int]]  # of CTRL_TRIG: the lowest bit, and the width
 
 
+_RP2040_FIELDS = {
+    "inc_write": (5, 1),
+    "ring_size": (6, 4),
+    "ring_sel": (10, 1),
+    "chain_to": (11, 4),
+    "treq_sel": (15, 6),
+}
+_RP2350_FIELDS = {
+    "inc_write": (6, 1),
+    "ring_size": (8, 4),
+    "ring_sel": (12, 1),
+    "chain_to": (13, 4),
+    "treq_sel": (17, 6),
+}
+_FIELDS = {"enable": (0, 1), "size": (2, 2), "inc_read": (4, 1)}
 SILICON = {
-    "rp2040": Silicon(0x4004_C000, 0x4005_8000, 0x4000_C000, adc_request=36, channels=12, wide_codes=True),
-    "rp2350": Silicon(0x400A_0000, 0x400D_8000, 0x4002_0000, adc_request=48, channels=16, wide_codes=False),
+    "rp2040": Silicon(
+        0x4004_C000,
+        0x4005_8000,
+        0x4000_C000,
+        adc_request=36,
+        channels=12,
+        wide_codes=True,
+        fields=_FIELDS | _RP2040_FIELDS,
+    ),
+    "rp2350": Silicon(
+        0x400A_0000,
+        0x400D_8000,
+        0x4002_0000,
+        adc_request=48,
+        channels=16,
+        wide_codes=False,
+        fields=_FIELDS | _RP2350_FIELDS,
+    ),
 }
 
-# Of CTRL_TRIG: lowest bit, width, and the default of `pack_ctrl`. The RP2350's lie elsewhere, which `pack_ctrl` hides.
-_FIELDS = {
-    "enable": (0, 1, 1),
-    "size": (2, 2, 2),
-    "inc_read": (4, 1, 1),
-    "inc_write": (5, 1, 1),
-    "ring_size": (6, 4, 0),
-    "ring_sel": (10, 1, 0),
-    "chain_to": (11, 4, 0),
-    "treq_sel": (15, 6, _UNPACED),
-}
+_DEFAULTS = {"enable": 1, "size": 2, "inc_read": 1, "inc_write": 1, "treq_sel": _UNPACED}  # of `pack_ctrl`
 
 
 class Memory:
@@ -94,7 +118,7 @@ class Channel:
     """A DMA channel. It either moves half-words from a FIFO, or is unpaced and only matters for what it chains to."""
 
     def __init__(self, memory: Memory, channels: "dict[int, Channel]", number: int) -> None:
-        self.fields = dict.fromkeys(_FIELDS, 0) | {"chain_to": number}
+        self.fields = dict.fromkeys(_FIELDS | _RP2040_FIELDS, 0) | {"chain_to": number}
         self.read = self.write = self.left = self.reload = 0
         self._memory = memory
         self._channels = channels
@@ -154,19 +178,24 @@ class Dma:
     @property
     def ctrl(self) -> int:
         """The control word. Writing it triggers nothing."""
-        return sum(value << _FIELDS[name][0] for name, value in self._hardware().fields.items())
+        return self._packed(0, self._hardware().fields)
 
     @ctrl.setter
     def ctrl(self, word: int) -> None:
-        fields = {name: word >> shift & ((1 << width) - 1) for name, (shift, width, _) in _FIELDS.items()}
-        self._hardware().fields = fields
+        layout = self._chip.silicon.fields
+        self._hardware().fields = {name: word >> shift & ((1 << width) - 1) for name, (shift, width) in layout.items()}
 
     def pack_ctrl(self, **fields: int) -> int:
-        """Return a control word."""
-        values = {name: default for name, (_, _, default) in _FIELDS.items()} | {"chain_to": self.channel} | fields
-        if any(value >> _FIELDS[name][1] for name, value in values.items()):
-            raise ValueError("bad field value")
-        return sum(value << _FIELDS[name][0] for name, value in values.items())
+        """Return a control word. As in MicroPython 1.25, the default of `chain_to` is always where an RP2040 has it."""
+        return self._packed(self._packed(0, _DEFAULTS) | self.channel << _RP2040_FIELDS["chain_to"][0], fields)
+
+    def _packed(self, word: int, fields: dict[str, int]) -> int:
+        for name, value in fields.items():
+            shift, width = self._chip.silicon.fields[name]
+            if value >> width:
+                raise ValueError("bad field value")
+            word = word & ~((1 << width) - 1 << shift) | value << shift
+        return word
 
     def config(self, *, read: Any, write: Any, count: int, ctrl: int, trigger: bool = False) -> None:
         """Set the four registers. The count takes effect at the next trigger that finds the channel at rest."""
@@ -196,7 +225,7 @@ class Dma:
 class Rp2040:
     """The registers of the chip that `cpu` names, as `machine.mem32`."""
 
-    def __init__(self, cpu: Cpu, watchdog: Watchdog, faults: Faults) -> None:
+    def __init__(self, cpu: Cpu, pins: Pins, watchdog: Watchdog, faults: Faults) -> None:
         self.silicon = silicon = SILICON[cpu.chip]
         self.memory = Memory()
         self.channels: dict[int, Channel] = {}
@@ -204,6 +233,7 @@ class Rp2040:
         self.claimed: set[int] = set()
         self.feeders: list[Callable[[], None]] = []  # other sources for the DMA, brought up to date with the ADC
         self._cpu = cpu
+        self._pins = pins
         self._watchdog = watchdog
         self._faults = faults
         self._in_reset = False
@@ -281,6 +311,10 @@ class Rp2040:
         if address == self.silicon.watchdog + _CLEAR_ALIAS:
             if value & _WATCHDOG_ENABLE:
                 self._watchdog.timeout = None
+            return
+        if self._cpu.chip == "rp2350" and address & ~0x30FF == _RP2350_PADS and value == _PAD_IE:
+            if address & _CLEAR_ALIAS == _CLEAR_ALIAS:
+                self._pins[(address & 0xFF) // 4 - 1].disable_input()
             return
         self.catch_up()
         if address - self.silicon.resets in (_SET_ALIAS, _CLEAR_ALIAS) and value == _RESET_ADC:
