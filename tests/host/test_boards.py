@@ -126,7 +126,7 @@ def test_a_users_file_is_named_after_itself(tmp_path):
         ("pico", "[pins]", "[pins", "is not a TOML file"),
         ("pico-sd", "sck = 10", "sck = 2", "`storage.sck` is 2: it must be a GPIO number, one of 10, 14, 26"),
         ("healthypi5", "fs = 256", "fs = 360", "`frontend.fs` is 360"),
-        ("healthypi5", "[19, 22, 29]", "[19, 5]", "`pins.hold_high` is 5"),
+        ("healthypi5", "[9, 19, 22, 29]", "[19, 5]", "`pins.hold_high` is 5"),
         ("esp32", "led = 2", "led = 35", "`pins.led`"),
         ("esp32-max30003", "spi = 1", "spi = 2", "`storage.spi` must differ"),
     ],

@@ -81,14 +81,16 @@ def as_found(firmware: Firmware, found: Identity, files: Files, say: Say) -> Fir
 
 
 def _with_settings_of(files: Files) -> Firmware | None:
-    """Only the battery's clock is worked out anew. Settings that play a file, or that are damaged, give None."""
+    """The battery's clock and the pins held high are today's. Settings that play a file, or are damaged, give None."""
     try:
         settings = json.loads(b"".join(files.read(SETTINGS, 0, files.entries("")[0][SETTINGS])))
         table = {key: value for key, value in settings["board"].items() if key != "battery_hz"}
         board = Board(description="as it was set", **table)
         if board.name in boards.names() and (packaged := boards.load(board.name)).mcu.family == board.chip:
-            vbus = {key: pin for key, pin in packaged.pins.items() if key == "vbus"}  # which 0.1 did not know
-            board = replace(board, description=packaged.description, chip=packaged.chip, pins=vbus | board.pins)
+            vbus = {key: pin for key, pin in packaged.pins.items() if key == "vbus"}  # older settings lack it
+            held = sorted({*packaged.pins.get("hold_high", ()), *board.pins.get("hold_high", ())})
+            pins = vbus | board.pins | ({"hold_high": held} if held else {})
+            board = replace(board, description=packaged.description, chip=packaged.chip, pins=pins)
         if settings["board"].get("battery_hz", 0) > battery.clock_hz(board, settings["codec"]):  # a board file's own
             board = replace(board, battery_hz=settings["board"]["battery_hz"])
         return build.build(board, _for_board(settings, board))
