@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holter.cli import common
+from holter.device import MAINS_WARNING
 
 if TYPE_CHECKING:
     from holter.boards import Board
-
-_WARNING = "Never wear the electrodes while the board is wired to anything on mains power without an isolator."
 
 
 def boards(
@@ -20,7 +19,7 @@ def boards(
     from holter.boards import load, names
 
     chosen = [load(each) for each in (names() if name is None else [name])]
-    text = "\n\n".join([*map(_describe, chosen), _WARNING])
+    text = "\n\n".join([*map(_describe, chosen), MAINS_WARNING])
     common.emit(as_json, {"boards": [_as_dict(board) for board in chosen]}, text)
 
 

@@ -9,6 +9,7 @@ import typer
 from holter import boards
 from holter.boards import battery
 from holter.cli import common, device
+from holter.device import MAINS_WARNING
 from holter.dump import codecs
 from holter.settings import Options
 
@@ -110,6 +111,7 @@ def flash(
     firmware = _firmware({**flags, "board": flags["board"] or _Target.board})
     from holter.device import flash as flashing
 
+    common.warn([MAINS_WARNING])
     result = flashing.flash(
         firmware, port=port, drive=drive, image=image, erase=erase, say=common.say, as_found=as_found
     )
@@ -124,4 +126,8 @@ def flash(
     common.warn(device.warnings(result.status))
     done = asdict(replace(result, firmware=None))
     del done["firmware"]
-    common.emit(as_json, {**done, **data}, common.facts([*rows, ("state", device.state(result.status))]))
+    common.emit(
+        as_json,
+        {**done, **data, "warning": MAINS_WARNING},
+        common.facts([*rows, ("state", device.state(result.status))]),
+    )

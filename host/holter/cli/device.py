@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from holter.cli import common
+from holter.device import MAINS_WARNING
 from holter.times import format_time
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ def pull(
     from holter.device.connection import Connection
     from holter.device.pull import pull as copy
 
+    common.warn([MAINS_WARNING])
     with Connection(ports.choose(port)) as connection, common.progress_bar("pulling") as progress:
         result = copy(connection, output, names or (), delete=delete, stop=stop, progress=progress)
     common.warn(result.warnings)
@@ -88,7 +90,7 @@ def pull(
         for each in result.recordings
     ] or ["The board has no recordings."]
     lines.append("The board has started a new recording." if result.restarted else "The board is not recording.")
-    common.emit(as_json, asdict(result), "\n".join(lines))
+    common.emit(as_json, {**asdict(result), "warning": MAINS_WARNING}, "\n".join(lines))
 
 
 def monitor(
@@ -107,7 +109,7 @@ def monitor(
     from holter.device import ports
     from holter.device.connection import Connection
 
-    common.warn([live.WARNING])
+    common.warn([MAINS_WARNING])
     if seconds is None and as_json:
         seconds = live.WINDOW_SECONDS
     console = Console(file=sys.stderr if as_json else sys.stdout)
@@ -125,7 +127,7 @@ def monitor(
             if seconds is not None and view.received >= seconds * view.fs:
                 break
     if as_json:
-        common.emit(True, {**(asdict(view) if view else {}), "warning": live.WARNING}, "")
+        common.emit(True, {**(asdict(view) if view else {}), "warning": MAINS_WARNING}, "")
 
 
 def _live_pulse(view: "View") -> str:
@@ -135,11 +137,11 @@ def _live_pulse(view: "View") -> str:
 def _picture(view: "View", width: int, height: int) -> "Text":
     from rich.text import Text
 
-    from holter.device.monitor import WARNING, WINDOW_SECONDS, draw
+    from holter.device.monitor import WINDOW_SECONDS, draw
 
     leads = view.millivolts.T
     marks = {row * width // len(view.millivolts) for row in view.beats}
-    text = Text.assemble((WARNING, "bold red"), "\n", (_live_pulse(view), "bold"), "\n")
+    text = Text.assemble((MAINS_WARNING, "bold red"), "\n", (_live_pulse(view), "bold"), "\n")
     text.append("".join("v" if column in marks else " " for column in range(width)) + "\n", "red")
     for lead in leads:
         lines, span = draw(lead, width, min(max((height - _TEXT_ROWS) // len(leads) - 1, 2), 16))

@@ -1,1 +1,6 @@
 """The tools for a real board: build the firmware, flash it, ask after it, watch its signal and pull its recordings."""
+
+MAINS_WARNING = (
+    "Never wear electrodes while the board is wired to anything on mains power, such as a desktop computer or a "
+    "laptop that is charging, without a USB isolator."
+)

@@ -9,14 +9,11 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from holter.device import status
+from holter.device import MAINS_WARNING, status
 from holter.device.connection import STATUS, TRACE, Connection
 from holter.errors import HolterError
 
-WARNING = (
-    "Never wear electrodes while the board is wired to anything on mains power, such as a desktop computer or a "
-    "laptop that is charging, without a USB isolator."
-)
+WARNING = MAINS_WARNING
 WINDOW_SECONDS = 5
 
 _PAUSE_SECONDS = 0.1  # between requests

@@ -77,7 +77,9 @@ def choose(port: str | None, chip: str | None = None) -> str:
             "the board is in BOOTSEL mode, but its drive is not mounted; to flash it, first run "
             f"`udisksctl mount -b {unmounted}`, or mount it and name the folder with --drive"
         )
-    advice = "; hold BOOTSEL while you plug in one that has no MicroPython yet" if chip in _BOOT_ROMS else ""
+    advice = ". If it runs on its battery, plug the computer's end of the cable in first" if has_drive else ""
+    if chip in _BOOT_ROMS:
+        advice += ". If it has no MicroPython yet, take any battery off and hold BOOTSEL while you plug it in"
     raise HolterError(
         f"no board found; plug one in with a cable that carries data, or name its port with --port{advice}"
     )
