@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from holter import INVALID, synthetic
-from holter.formats.reading import Hints, open_input, prepare
+from holter.formats.inputs import Hints, open_input, prepare
 
 FS = 360
 COUNTS = synthetic.generate(6, FS).counts

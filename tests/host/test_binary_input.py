@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from holter import INVALID, HolterError, Lead, Source, synthetic
 from holter.formats import source
-from holter.formats.reading import open_input, prepare
+from holter.formats.inputs import open_input, prepare
 
 COUNTS = synthetic.generate(10).counts
 START = datetime(2024, 3, 1, 8, 15)

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 import holter
 from holter import INVALID, HolterError, Lead, Source, synthetic
-from holter.formats import naming
-from holter.formats.reading import open_input, prepare
+from holter.formats import spelling
+from holter.formats.inputs import open_input, prepare
 
 START = datetime(2024, 12, 31, 23, 59, 50)
 LEADS = [Lead("MLII", 200, 1024, 11), Lead("=V1, left", 296, 7, 12)]
@@ -190,7 +190,7 @@ def test_leads_keep_distinct_names_and_their_own_gaps(tmp_path, format, names):
 
 @given(st.lists(st.text("aA 1~", max_size=20), min_size=1, max_size=3), st.integers(4, 16))
 def test_any_names_become_distinct_and_short(names, width):
-    made = naming.distinct(names, width)
+    made = spelling.distinct(names, width)
     assert len({name.casefold() for name in made}) == len(names)
     assert all(0 < len(name) <= width for name in made)
 

@@ -5,9 +5,12 @@ import gc
 import gzip
 import io
 import pickle
+import struct
 import tempfile
+import tracemalloc
 import wave
 import zipfile
+import zlib
 from datetime import timedelta
 
 import numpy as np
@@ -20,6 +23,9 @@ from hypothesis import strategies as st
 
 from holter import HolterError
 from holter.formats import packed
+from holter.formats.arrays import npy
+from holter.formats.inputs import Hints, open_input
+from holter.formats.table import columns
 from inputrig import BREATH, COUNTS, FS, MV, START, UV, T, assert_holds, opened, rows
 
 CSV = ("time (s),II (mV),V1 (mV)\n" + rows("{:.5f},{},{}", T, *MV.T)).encode()
@@ -100,12 +106,49 @@ def test_matlab_73(tmp_path):
     ],
     ids=["columns", "rows", "timed", "fields"],
 )
-def test_numpy(tmp_path, array, hints):
+def test_numpy(tmp_path, monkeypatch, array, hints):
+    monkeypatch.setattr(npy, "_LOADED_WHOLE", 0)
     np.save(tmp_path / "x.npy", array)
     assert_holds(opened(tmp_path / "x.npy", **hints))
 
 
-def test_numpy_with_several_arrays(tmp_path):
+def test_an_array_larger_than_memory_is_never_loaded_mapped_or_copied(tmp_path, monkeypatch):
+    array = np.tile(COUNTS.astype(np.int16), (400, 1))
+    np.save(tmp_path / "x.npy", array)
+    monkeypatch.setattr(columns, "_BLOCK_CELLS", 1 << 14)
+    for module, name in ((np, "memmap"), (np, "load"), (tempfile, "TemporaryFile")):
+        monkeypatch.setattr(module, name, None)
+    tracemalloc.start()
+    source = open_input(tmp_path / "x.npy", Hints(fs=FS))
+    peak, _ = tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+    assert peak < array.nbytes
+    np.testing.assert_array_equal(source.counts(800_000, 830_000), array[800_000:830_000])
+
+
+def nested(depth):
+    """A MATLAB element: a cell within a cell, and so on."""
+    head = struct.pack("<4I4I2I", 6, 8, 1, 0, 5, 8, 1, 1, 1, 0)
+    return b"".join(struct.pack("<2I", 14, 48 * level) + head for level in range(depth, 0, -1)) + struct.pack(
+        "<2I", 14, 0
+    )
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize(
+    ("element", "message"),
+    [(nested(20_000), "more than 100 deep"), (nested(1)[:-16] + struct.pack("<4I", 77, 0, 14, 0), "damaged")],
+    ids=["deep", "type"],
+)
+def test_a_matlab_file_that_would_crash_its_library_is_refused(tmp_path, element, message, compressed):
+    if compressed:
+        element = struct.pack("<2I", 15, len(data := zlib.compress(element))) + data
+    (tmp_path / "x.mat").write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\x01IM" + element)
+    with pytest.raises(HolterError, match=message):
+        opened(tmp_path / "x.mat", fs=FS)
+
+
+def test_numpy_with_several_arrays(tmp_path, monkeypatch):
+    monkeypatch.setattr(npy, "_LOADED_WHOLE", 1000)
     np.savez_compressed(tmp_path / "x.npz", ecg=UV, fs=FS, unit="uV", start_time=START.isoformat())
     source = opened(tmp_path / "x.npz")
     assert_holds(source, MV, ["ecg 1", "ecg 2"])

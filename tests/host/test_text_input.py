@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from holter import INVALID, HolterError
 from holter.errors import command_line
-from holter.formats.reading import open_input, prepare
-from inputrig import COUNTS, FS, MV, T, load, millivolts
+from holter.formats.inputs import open_input, prepare
+from inputrig import COUNTS, FS, MV, T, assert_holds, load, millivolts, rows
 
 ROWS = list(zip(T, *MV.T, strict=True))
 NOON = datetime(2024, 3, 1, 12)
@@ -130,25 +130,6 @@ def test_the_start_comes_from_the_first_row(tmp_path, kind):
     assert load(tmp_path, TWO_LEADS[kind]).start == NOON
 
 
-@settings(max_examples=15)
-@given(
-    fs=st.sampled_from([125, 130.1, 250, 256, 360, 499.7, 500]),
-    jitter=st.sampled_from([0, 0.05, 0.3]),
-    decimals=st.sampled_from([3, 6]),
-    dropouts=st.lists(st.tuples(st.integers(1, 6), st.integers(4, 200)), max_size=3),
-)
-def test_jitter_is_no_gap_and_a_dropout_is(tmp_path_factory, fs, jitter, decimals, dropouts):
-    times = (np.arange(len(MV)) + np.random.default_rng(1).uniform(-jitter, jitter, len(MV))) / fs
-    expected = MV[:, 0].copy()
-    for at, length in dropouts:
-        expected[300 * at : 300 * at + length] = np.nan
-    rows = (f"{t:.{decimals}f},{value}\n" for t, value in zip(times, expected, strict=True) if value == value)
-    source = load(tmp_path_factory.mktemp("t"), "time (s),ECG (mV)\n" + "".join(rows))
-    assert source.fs == pytest.approx(fs, abs=0.05)
-    assert source.fs == fs or fs % 1
-    np.testing.assert_allclose(millivolts(source)[:, 0], expected)
-
-
 @pytest.mark.parametrize("decimals", [3, 6])
 def test_single_dropped_rows_keep_the_others_in_time(tmp_path, decimals):
     kept = np.random.default_rng(2).random(len(MV)) > 0.03
@@ -158,11 +139,44 @@ def test_single_dropped_rows_keep_the_others_in_time(tmp_path, decimals):
     np.testing.assert_allclose(millivolts(source)[:, 0], np.where(kept, MV[:, 0], np.nan))
 
 
-def test_rows_stamped_in_packets(tmp_path):
-    rows = [f"{index // 12 * 12 / FS:.3f},{a}\n" for index, (_, a, _) in enumerate(ROWS) if not 600 <= index < 720]
-    source = load(tmp_path, "time (s),ECG (mV)\n" + "".join(rows))
-    assert (source.fs, source.samples) == (FS, len(MV))
-    assert np.flatnonzero(np.isnan(millivolts(source))).tolist() == list(range(600, 720))
+@pytest.mark.parametrize("apart", [0, 8e-6])
+def test_rows_stamped_as_they_arrive_in_bursts(tmp_path, apart):
+    index = np.arange(len(MV))
+    stamps = 1.7e9 + index // 15 * 15 / FS + index % 15 * apart
+    kept = (index < 600) | (index >= 720)
+    source = load(tmp_path, "time,ECG (mV)\n" + rows("{:.6f},{}", stamps[kept], MV[kept, 0]))
+    assert_holds(source, np.where(kept, MV[:, 0], np.nan))
+    assert source.notices == ()
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "rate"),
+    [
+        ("Timestamp", 1.7e9 + np.arange(3000) / 22.5, "22.5"),
+        ("Timestamp", 1.7e12 + np.arange(99) * 100, "10"),
+        ("time", np.arange(3000) / 22.5, "22.5"),
+        ("time", np.arange(3000) * 100, "10"),
+        ("time (s)", np.arange(99) / 5, "5"),
+    ],
+)
+def test_a_slow_logger_is_no_fast_one_in_a_finer_unit(tmp_path, heading, times, rate):
+    with pytest.raises(HolterError, match=f"give {rate} Hz: too slow for an ECG"):
+        load(tmp_path, f"{heading},Value\n" + rows("{:.4f},{}", times, np.resize(COUNTS[:, 0], len(times))))
+
+
+@pytest.mark.parametrize(
+    ("times", "values", "cause"),
+    [
+        (T[:99], MV[:99, 0], "lasts only 0.28 s, as 99 samples at 360 Hz"),
+        (T + 600 * (T > 3), MV[:, 0], r"samples for only 1.0% of its 0:10:06: its times jump"),
+        (T, np.nan * T, "samples for only 0.0%"),
+    ],
+    ids=["short", "jump", "empty"],
+)
+def test_a_result_that_cannot_be_right_is_refused_unless_it_is_asked_for(tmp_path, times, values, cause):
+    with pytest.raises(HolterError, match=cause):
+        load(tmp_path, "time (s),ECG (mV)\n" + rows("{:.5f},{}", times, values))
+    assert prepare(open_input(tmp_path / "ecg.txt"), start=0).samples == round(times[-1] * FS) + 1
 
 
 @pytest.mark.parametrize("form", ["{}", "ECG:{}", "{},0"])

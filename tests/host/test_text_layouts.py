@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holter import HolterError
-from holter.formats.reading import open_input
+from holter.formats.inputs import open_input
 from inputrig import (
     BREATH,
     COUNTS,

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from holter.formats.names import fold
-from holter.formats.text import cells
 
 # How the name of each month begins, in English and the other languages of western Europe.
 _MONTHS = (
@@ -16,6 +15,8 @@ _MONTHS = (
 _CLOCK = re.compile(r"(?<![\d:+-])(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?![\d:])(?: ?([AaPp])\.?[Mm]\b)?")
 _AFTERNOON = re.compile("午後|下午|오후")
 _EASTERN = re.compile(r"(\d{4}) ?[年년.] ?(\d\d?) ?[月월.] ?(\d\d?)")
+_ISO_DATE = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
+_OTHER_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
 _ANY_DATE = re.compile(r"\d+([-/.])\d+\1\d+")
 
 
@@ -52,8 +53,25 @@ def moment(text: str) -> Moment:
         if hour < 24 and minute < 60 and second < 60:
             seconds = 3600 * hour + 60 * minute + second
         rest = text[: found.start()] + " " + re.sub(r"^ ?[+-]\d\d:?\d\d\b", "", text[found.end() :])
-    day = cells.day(rest) or _spelled_day(rest)
-    return Moment(day, seconds, text if day is None and _ANY_DATE.search(rest) else "")
+    dated = day(rest) or _spelled_day(rest)
+    return Moment(dated, seconds, text if dated is None and _ANY_DATE.search(rest) else "")
+
+
+def day(text: str) -> date | None:
+    """Return the date in some text; None if there is none, or if day and month cannot be told apart."""
+    with contextlib.suppress(ValueError):
+        if match := _ISO_DATE.search(text):
+            return date(int(match[1]), int(match[3]), int(match[4]))
+        if match := _OTHER_DATE.search(text):
+            first, second, year = int(match[1]), int(match[3]), int(match[4])
+            if match[2] == "." or first > 12 or first == second:
+                return date(year, second, first)
+            return date(year, first, second) if second > 12 else None
+    return None
+
+
+def has_date(text: str) -> bool:
+    return bool(_ISO_DATE.search(text) or _OTHER_DATE.search(text))
 
 
 def _spelled_day(text: str) -> date | None:

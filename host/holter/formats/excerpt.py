@@ -11,7 +11,7 @@ from holter import spans
 from holter.analysis.reading import Reading
 from holter.dump import INVALID, Beats, Lead, Recording
 from holter.dump.recording import Counts
-from holter.formats.naming import distinct
+from holter.formats.spelling import distinct
 from holter.progress import Progress, tracked
 from holter.spans import Span
 from holter.times import clock_after

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["ecg", "unknown", "other"]
@@ -26,8 +27,17 @@ _OTHER_PART = re.compile(
 _OTHER_WORD = re.compile(
     r"\b(?:[ain]?bp|art|pap|cvp|icp|co2|hr|hf|bpm|rr|ibi|acc[xyz]?|mag[xyz]?|eda|gsr|lo|flags?|id|rsp|crc)\b"
 )
+_CONTACT = r"\b(?:leads?|electrodes?|elektroden?|sensor|skin|[rl][al]|v\d)"
+_LEAD_OFF = re.compile(
+    rf"{_CONTACT} ?(?:\d ?|i+ )?(?:off(?!set)|fail\w*|fault|loose|disconnected|detached|ab\b)|脱落"
+    r"|\b(?:lo ?(?:plus|minus|pos|neg|[pm]|\d)|lod|loff\w*)\b|^lo(?: n)?$"
+)
+_LEAD_ON = re.compile(
+    rf"{_CONTACT} ?(?:on|ok|connected|attached|contact)\b|^(?:is )?contact$|(?:leads?|electrodes?) ?stat(?:us|e)"
+)
 
 
+@lru_cache(maxsize=1 << 12)
 def fold(text: str) -> str:
     """Return text in lower case without accents, with each kind of micro sign as `u`, and words one space apart."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
@@ -46,6 +56,8 @@ def millivolts_in(unit: str) -> float | None:
 def kind(name: str, unit: str) -> Kind:
     """Tell an ECG lead from some other signal, as far as its name and unit allow."""
     words = fold(name)
+    if lead_state(name):
+        return "other"
     if _ELECTRODES.search(words) and not re.search("off|status|imped", words):
         return "ecg"
     if _OTHER_PART.search(words) or _OTHER_WORD.search(words):
@@ -53,6 +65,24 @@ def kind(name: str, unit: str) -> Kind:
     if _ECG_WORD.search(words) or _ECG_LEAD.fullmatch(words):
         return "ecg"
     return "unknown" if is_count(unit) or millivolts_in(unit) else "other"
+
+
+def lead_state(name: str) -> Literal["off", "on"] | None:
+    """Tell what a signal means when it is set, if it is a flag of the electrodes' contact."""
+    words = fold(re.sub("(?<=[a-z])(?=[A-Z])|(?<=ecg)", " ", name))
+    if re.search("imped|ohm|current|thresh|pass|byte|count|time", words):
+        return None
+    if _LEAD_OFF.search(words):
+        return "off"
+    return "on" if _LEAD_ON.search(words) else None
+
+
+def speaks_of(flag: str, lead: str) -> bool:
+    """`V1 lead off` is about V1, and `loff_ch2` about `ch2` or `ecg2`. `LO+` and `RA off` are about every lead."""
+    words, own = (re.findall(r"[^\W\d]+\d*|\d+", fold(name)) for name in (flag, lead))
+    own = [word for word in own if word not in ("lead", "ecg")]
+    numbers = [re.findall(r"\d+", name) for name in (flag, lead)]
+    return bool(own and set(own) <= set(words)) or (len(numbers[0]) == 1 and numbers[0] == numbers[1])
 
 
 def is_count(unit: str) -> bool:

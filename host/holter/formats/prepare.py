@@ -1,27 +1,24 @@
 """Makes a source into what the firmware takes: up to three leads of 16 bits, at one rate from 125 to 512 Hz."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
 
 import numpy as np
 
-from holter import arguments
 from holter.dump import INVALID
 from holter.errors import HolterError
-from holter.formats import names, witness
-from holter.formats.source import Counts, Hints, Signal, Source, check_limits, to_counts
-from holter.times import Time, clock_after, sample_range
-
-LeadChoice = str | int | Sequence[str | int]
+from holter.formats import lead_off, plausibility
+from holter.formats.choice import choose
+from holter.formats.source import BLOCK, Counts, Hints, LeadChoice, Signal, Source, check_limits, to_counts
+from holter.times import Time, clock_after, format_time, sample_range
 
 LOWEST_FS, HIGHEST_FS = 125, 512
 _PLAUSIBLE_FS = (25, 65536)
-_MOST_LEADS = 3
-_STANDARD_LEADS = 12
-_MOST_LISTED = 12  # signals in a message
+_LEAST_SECONDS = 1  # which may hold one beat
+_LEAST_PRESENT = 0.05  # of a file's length
+_MOST_PROBED = 100  # blocks
 _LIMIT = 32767
 _TYPICAL_QRS_MV = 1.5
 
@@ -37,22 +34,17 @@ def prepare(
     hints, notices, origin = hints or Hints(), list(source.notices), dict(source.origin)
     source = replace(source, signals=tuple(replace(each, fs=hints.fs or each.fs) for each in source.signals))
     signals = [overruled(signal, hints) for signal in choose(source, leads, notices)]
-    if refusal := next((signal.refusal for signal in signals if signal.refusal), None):
-        raise HolterError(refusal)
+    _refuse_impossible(source.name or "the input", signals)
     notices += [signal.notice for signal in signals if signal.notice]
-    rate = max(signal.fs for signal in signals)
-    if not _PLAUSIBLE_FS[0] <= rate <= _PLAUSIBLE_FS[1]:
-        raise HolterError(f"{source.name or 'the input'} has a rate of {rate:g} Hz, which is no ECG's; give --fs")
-    check_limits(source.name, len(signals), max(signal.samples / signal.fs for signal in signals))
-    doubts = witness.doubts(signals)
+    flagged = len(notices)
+    signals = lead_off.applied(signals, source.signals, notices)
+    if source.format != "array" and start is None and stop is None:  # a program, or a choice of part, is taken as meant
+        _refuse_void(source.name, signals, notices[flagged:])
+    doubts = plausibility.doubts(signals)
 
-    fs = rate * math.ceil(LOWEST_FS / rate) if round(rate) < LOWEST_FS else rate / math.ceil(round(rate) / HIGHEST_FS)
-    if fs != rate:
-        notices.append(f"{rate:g} Hz is outside the firmware's {LOWEST_FS} to {HIGHEST_FS} Hz: resampled to {fs:g} Hz")
+    rate, signals = max(signal.fs for signal in signals), _at_one_rate(signals, notices)
+    if (fs := signals[0].fs) != rate:
         origin["input_fs"] = f"{rate:.10g}"
-    notices += [f"{each.lead.name} is resampled from {each.fs:g} to {fs:g} Hz" for each in signals if each.fs != rate]
-    signals = [resampled(signal, fs) for signal in signals]
-
     first, past = sample_range(start, stop, fs, min(signal.samples for signal in signals))
     signals = [_narrowed(_cut(signal, first, past), notices) for signal in signals]
     signals = [each if each.lead.calibrated else _with_guessed_scale(each, hints, notices) for each in signals]
@@ -68,55 +60,53 @@ def prepare(
     )
 
 
-def choose(source: Source, leads: LeadChoice | None, notices: list[str]) -> list[Signal]:
-    """Return the signals asked for, by number or name; by default up to three that are ECG leads."""
-    signals = source.signals
-    if leads is not None:
-        wanted = leads.split(",") if isinstance(leads, str) else arguments.listed(leads)
-        chosen = [
-            _find(source, lead.strip() if isinstance(lead, str) else str(arguments.whole("--leads", lead)))
-            for lead in wanted
-        ]
-        if not 1 <= len(chosen) <= _MOST_LEADS or len(set(chosen)) < len(chosen):
-            raise HolterError(f"--leads takes one to {_MOST_LEADS} different leads")
-        return [signals[index] for index in chosen]
-
-    chosen = sorted(_likely_leads(source)[:_MOST_LEADS])
-    if left := [signal.lead.name for index, signal in enumerate(signals) if index not in chosen]:
-        notices.append(f"left out {_briefly(left)}; --leads chooses up to {_MOST_LEADS} signals")
-    return [signals[index] for index in chosen]
+def _refuse_impossible(name: str, signals: list[Signal]) -> None:
+    if refusal := next((signal.refusal for signal in signals if signal.refusal), None):
+        raise HolterError(refusal)
+    if not _PLAUSIBLE_FS[0] <= (rate := max(signal.fs for signal in signals)) <= _PLAUSIBLE_FS[1]:
+        fault = "slow" if rate < _PLAUSIBLE_FS[0] else "fast"
+        raise HolterError(
+            f"{name} has a rate of {rate:g} Hz, which is too {fault} for an ECG; if that is wrong, give --fs"
+        )
+    check_limits(name, len(signals), max(signal.samples / signal.fs for signal in signals))
 
 
-def _likely_leads(source: Source) -> list[int]:
-    """Return the signals that may be ECG leads, the likeliest first: by their names, and then by what they hold."""
-    signals = source.signals
-    kinds = [signal.kind or names.kind(signal.lead.name, signal.unit) for signal in signals]
-    named = [index for index, kind in enumerate(kinds) if kind == "ecg"]
-    unnamed = [index for index, kind in enumerate(kinds) if kind == "unknown"]
-    if not named and not unnamed:
-        raise HolterError(f"no signal of {source.name} looks like an ECG; choose with --leads from {_listed(source)}")
-    if len(named + unnamed) == 1 or (not unnamed and len(named) <= _MOST_LEADS):
-        return named + unnamed
-    if source.format == "array" and len(signals) <= _MOST_LEADS:  # a program has chosen these itself
-        return named + unnamed
+def _refuse_void(name: str, signals: list[Signal], causes: list[str]) -> None:
+    """Refuse a file that would give a dump of no length, or of little but gaps: it has most likely been misread."""
+    samples, fs = signals[0].samples, signals[0].fs
+    if samples < _LEAST_SECONDS * fs:
+        raise HolterError(
+            f"{name} lasts only {samples / fs:.2g} s, as {samples:,} samples at {fs:g} Hz: it is cut short, or the "
+            "rate is wrong (--fs). --from 0 takes it as it is"
+        )
+    if (share := _present(signals)) < _LEAST_PRESENT:
+        cause = "; ".join(causes) or "its times jump, or its values are missing"
+        raise HolterError(
+            f"{name} has samples for only {share:.1%} of its {format_time(samples / fs)}: {cause}. "
+            "Choose a part with --from and --to, or give --from 0 for the whole"
+        )
 
-    seen = dict(zip(named, witness.examine([signals[index] for index in named]), strict=True))
-    if any(each.look in ("beats", "unclear") for each in seen.values()):
-        # A nameless voltage beside a lead or two may be another lead; in a polygraph's file it is not.
-        unnamed = [index for index in unnamed if len(signals) <= _MOST_LEADS and signals[index].lead.calibrated]
-    seen |= zip(unnamed, witness.examine([signals[index] for index in unnamed]), strict=True)
-    leader = max(seen.values(), key=lambda each: each.merit)
-    if leader.look == "beats":
-        few = len(seen) <= _STANDARD_LEADS  # among hundreds, some would seem to follow by chance
-        fit = [
-            index for index, each in seen.items() if each.has_qrs or ((few or each is leader) and each.follows(leader))
-        ]
-    else:
-        fit = [index for index, each in seen.items() if each.look == "unclear"]
-        fit = fit or [index for index, each in seen.items() if each.look == "slow"]
-    if not named and len(fit) > _MOST_LEADS:  # the heart shows faintly in an EEG too
-        fit.sort(key=lambda index: seen[index].look != "beats")
-    return fit + [index for index in named if index not in fit] or unnamed
+
+def _present(signals: list[Signal]) -> float:
+    """Return the share of samples that the fullest signal has, or any lesser share that is seen to be enough."""
+    most = 0.0
+    for signal in signals:
+        firsts, present = range(0, signal.samples, BLOCK * (1 + signal.samples // (BLOCK * _MOST_PROBED))), 0
+        probed = sum(min(BLOCK, signal.samples - first) for first in firsts)
+        for first in firsts:
+            present += np.count_nonzero(signal.read(first, min(first + BLOCK, signal.samples)) != INVALID)
+            if (most := max(most, present / probed)) >= _LEAST_PRESENT:
+                return most
+    return most
+
+
+def _at_one_rate(signals: list[Signal], notices: list[str]) -> list[Signal]:
+    rate = max(signal.fs for signal in signals)
+    fs = rate * math.ceil(LOWEST_FS / rate) if round(rate) < LOWEST_FS else rate / math.ceil(round(rate) / HIGHEST_FS)
+    if fs != rate:
+        notices.append(f"{rate:g} Hz is outside the firmware's {LOWEST_FS} to {HIGHEST_FS} Hz: resampled to {fs:g} Hz")
+    notices += [f"{each.lead.name} is resampled from {each.fs:g} to {fs:g} Hz" for each in signals if each.fs != rate]
+    return [resampled(signal, fs) for signal in signals]
 
 
 def resampled(signal: Signal, fs: float) -> Signal:
@@ -144,28 +134,6 @@ def resampled(signal: Signal, fs: float) -> Signal:
         return to_counts(np.where(beside, values, np.nan))
 
     return replace(signal, fs=fs, samples=-(-signal.samples * up // down), read=read)
-
-
-def _listed(source: Source) -> str:
-    return _briefly([f"{index} ({lead.name})" for index, lead in enumerate(source.leads)])
-
-
-def _briefly(items: list[str]) -> str:
-    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(item[:40] for item in items[:_MOST_LISTED]) + more
-
-
-def _find(source: Source, wanted: str) -> int:
-    if wanted.isdecimal() and int(wanted) < len(source.signals):
-        return int(wanted)
-    for index, lead in enumerate(source.leads):
-        if wanted.casefold() in (lead.name.casefold(), lead.name.casefold().removeprefix("ecg ")):
-            return index
-    words = f" {names.fold(wanted)} "
-    partly = [index for index, lead in enumerate(source.leads) if words in f" {names.fold(lead.name)} "]
-    if len(partly) == 1 and words.strip() and not wanted.isdecimal():
-        return partly[0]
-    raise HolterError(f"{source.name or 'the input'} has no lead '{wanted}'; it has {_listed(source)}")
 
 
 def overruled(signal: Signal, hints: Hints) -> Signal:
@@ -213,7 +181,7 @@ def _with_guessed_scale(signal: Signal, hints: Hints, notices: list[str]) -> Sig
     counts = signal.read(0, min(signal.samples, round(120 * signal.fs))) if signal.samples else np.zeros(0, np.int32)
     counts, lead = counts[counts != INVALID], signal.lead
     if len(counts) >= round(2 * signal.fs):
-        swing = witness.swing(counts.astype(np.float64), signal.fs)
+        swing = plausibility.swing(counts.astype(np.float64), signal.fs)
         lead = replace(lead, gain=float(f"{swing / _TYPICAL_QRS_MV:.2g}") or lead.gain)
     if len(counts) and hints.zero is None and not lead.zero:
         lead = replace(lead, zero=round(np.median(counts)), centre=lead.centre or 0)

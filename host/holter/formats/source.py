@@ -14,6 +14,7 @@ from holter.errors import HolterError
 from holter.formats.names import Kind
 
 Counts = npt.NDArray[np.int32]
+LeadChoice = str | int | Sequence[str | int]
 
 BLOCK = 1 << 18
 """Samples read at a time."""
@@ -198,6 +199,6 @@ def to_counts(values: npt.NDArray[np.generic]) -> Counts:
 def check_limits(name: str, signals: int, seconds: float = 0) -> None:
     """Refuse a file that is past the stated limits."""
     if signals > MOST_SIGNALS:
-        raise HolterError(f"{name} has {signals:,} signals; the limit is {MOST_SIGNALS}")
+        raise HolterError(f"{name} has {signals:,} signals; the limit is {MOST_SIGNALS}, and samples run down a column")
     if seconds > MOST_DAYS * 86400:
         raise HolterError(f"{name} lasts {seconds / 86400:,.1f} days; the limit is {MOST_DAYS}")

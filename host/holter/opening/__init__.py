@@ -10,8 +10,7 @@ from holter import arguments
 from holter.dump import Recording, frames, read
 from holter.errors import HolterError, flag_of
 from holter.files import PathLike
-from holter.formats.prepare import LeadChoice
-from holter.formats.source import Hints
+from holter.formats.source import Hints, LeadChoice
 from holter.progress import Progress
 from holter.settings import Options
 from holter.times import Time, parse_start

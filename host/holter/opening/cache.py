@@ -17,7 +17,7 @@ from holter import arguments, boards, files
 from holter.dump import Recording, read
 from holter.dump.recording import Original
 from holter.errors import HolterError
-from holter.formats import reading
+from holter.formats import inputs
 from holter.progress import Progress
 from holtercc import cache_dir
 
@@ -34,8 +34,8 @@ _MAKERS = {
 
 def replayed(path: Path, flags: dict[str, Any], start: datetime | time | None, progress: Progress | None) -> Recording:
     """Return the recording that `replay` makes of a file with these flags."""
-    named = reading.locate(path)
-    signal_files = reading.signal_files(named, flags.get("encoding"))
+    named = inputs.locate(path)
+    signal_files = inputs.signal_files(named, flags.get("encoding"))
     sizes = {file.absolute(): file.stat().st_size for file in signal_files}
     member = path.relative_to(named).parts if named in path.parents else ()
     dump = _folder() / f"{_key([named.name, *member], dict.fromkeys([named, *signal_files]), flags)}.hlt"
@@ -96,11 +96,11 @@ def _folder() -> Path:
     return folder
 
 
-def _key(names: Sequence[str], inputs: Iterable[Path], flags: dict[str, Any]) -> str:
+def _key(names: Sequence[str], paths: Iterable[Path], flags: dict[str, Any]) -> str:
     """Hash all that a dump follows from. A file counts by its bytes, as its date may stay the same when they change."""
     plain = {name: list(map(str, arguments.listed(value))) for name, value in flags.items()}
     board = repr(boards.load(flags.get("board", "pico")))
-    described = [names, list(map(_hash, inputs)), plain, board, _version()]
+    described = [names, list(map(_hash, paths)), plain, board, _version()]
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:32]
 
 

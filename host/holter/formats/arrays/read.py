@@ -10,15 +10,15 @@ import numpy as np
 
 from holter.errors import HolterError
 from holter.formats import names, packed
-from holter.formats.arrays import variables
+from holter.formats.arrays import npy, variables
 from holter.formats.arrays.variables import Variables
 from holter.formats.source import Hints, Source, check_limits
-from holter.formats.text import facts, header, table
-from holter.formats.text.header import Column, Header
-from holter.formats.text.spool import Store, Values
+from holter.formats.table import Table
+from holter.formats.table.columns import Column, Numbers, Values
+from holter.formats.text import facts, header
 
 _FEWEST_SAMPLES = 50
-_BLOCK_VALUES = 1 << 20
+_JUDGED_ROWS = 3000
 
 
 @dataclass(frozen=True)
@@ -48,37 +48,28 @@ def recognises(path: Path, head: bytes) -> bool:
         members = packed.members(path)
         return bool(members) and all(name.endswith(".npy") for name in members) and path.suffix.lower() != ".zip"
     is_matlab = head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")
-    return head.startswith(variables.NPY) or is_matlab or (path.suffix.lower() == ".mat" and b"\0\0" in head[:4])
+    return head.startswith(npy.MAGIC) or is_matlab or (path.suffix.lower() == ".mat" and b"\0\0" in head[:4])
 
 
 def read(path: Path, hints: Hints, head: bytes) -> Source:
     notices: list[str] = []
-    with variables.opened(path, head) as found:
+    with variables.explained(path, head):
+        found = variables.read(path, head)
         if {"data", "datastart", "dataend", "samplerate", "titles"} <= set(found):
             found = _from_labchart(path, found, notices)
         arrays = _chosen(path, found, notices)
-        above = Header([column for array in arrays for column in _columns(array, found)], facts.read(_facts(found)))
-        check_limits(str(path), len(above.columns) - 1)  # one may be the time
+        check_limits(str(path), sum(array.width for array in arrays) - 1)  # one may be the time
+        columns, stated = [column for array in arrays for column in _columns(array, found)], facts.read(_facts(found))
 
-        def rows(first: int, past: int) -> Values:
+    def rows(first: int, past: int) -> Values:
+        with variables.explained(path, head):
             return np.hstack([array.rows(first, past) for array in arrays])
 
-        firsts = rows(0, 3000).T
-        clocks = table.time_columns(dict(enumerate(firsts)), above.columns, hints)
-        if not (values := [index for index in range(len(firsts)) if index not in clocks]):
-            raise HolterError(f"{path} has no array of samples, only times")
-        check_limits(str(path), len(values))
-        store, step = Store(len(clocks[:1] + values)), _BLOCK_VALUES // len(firsts)
-        for first in range(0, arrays[0].samples, step):
-            store.append(rows(first, first + step)[:, clocks[:1] + values])
+    def load(kept: list[int]) -> Numbers:
+        return Numbers(arrays[0].samples, len(columns), lambda first, past: rows(first, past)[:, kept])
 
-    unit = (hints.time_unit or above.columns[clocks[0]].time_unit or "") if clocks else None
-    signals = table.signals(path, store, above, values, unit, hints, notices)
-    when = table.stated_start(path, above.facts, notices)
-    if clocks and not when.start:
-        when = table.epoch_start(firsts[clocks[0]], above.columns[clocks[0]]) or when
-    format = "NumPy" if head.startswith((variables.NPY, packed.ZIP)) else "MATLAB"
-    return Source(path.stem, signals, format, when.start, when.time_of_day, tuple(notices))
+    table = Table(path, columns, dict(enumerate(rows(0, _JUDGED_ROWS).T)), stated, hints, notices)
+    return table.source(variables.format_of(head), load)
 
 
 def _chosen(path: Path, found: Variables, notices: list[str]) -> list[_Array]:

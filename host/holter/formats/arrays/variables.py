@@ -1,85 +1,92 @@
 """Lists the variables in a MATLAB or NumPy file, by name. Nothing is unpickled, and unpacking is bounded."""
 
-import struct
+import errno
 import warnings
-import zlib
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from shutil import copyfileobj
 from typing import Any
 
 import numpy as np
 
 from holter.errors import HolterError
 from holter.formats import packed
+from holter.formats.arrays import matlab, npy
+from holter.formats.scratch import Scratch
 
 Variables = dict[str, Any]
 """Each is a list of texts, or an array of real numbers that may still be on the disk. A struct's are `name.field`."""
 
-NPY = b"\x93NUMPY"
-
-_COMPRESSED = 15  # the type of an element of a MATLAB file
 _DEEPEST = 4  # structs within structs
 
 
+def format_of(head: bytes) -> str:
+    return "NumPy" if head.startswith((npy.MAGIC, packed.ZIP)) else "MATLAB"
+
+
 @contextmanager
-def opened(path: Path, head: bytes) -> Iterator[Variables]:
-    """Give the variables of a file that starts with `head`."""
-    is_numpy = head.startswith((NPY, packed.ZIP))
+def explained(path: Path, head: bytes) -> Iterator[None]:
+    """The libraries report a bad file through exceptions of every kind."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if head[512:516] == b"\x89HDF":
-                with _hdf5(path) as file:
-                    yield dict(_from_hdf5("", file, path, 0))
-            else:
-                yield _from_numpy(path, head) if is_numpy else _from_matlab(path, head)
-    except (HolterError, MemoryError):
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except HolterError:
         raise
-    except Exception as error:  # the libraries report a bad file through exceptions of every kind
-        if is_numpy and "object" in str(error).lower():
-            raise HolterError(f"{path} holds Python objects, which are never unpickled; save plain arrays") from None
-        raise HolterError(f"{path} is a damaged {'NumPy' if is_numpy else 'MATLAB'} file, or cut short") from None
+    except npy.Pickled:
+        raise HolterError(f"{path} holds Python objects, which are never unpickled; save plain arrays") from None
+    except MemoryError:
+        advice = "save it with -v7.3" if format_of(head) == "MATLAB" else "save its samples as a plain array"
+        raise HolterError(
+            f"{path} has an array that must be loaded whole, and does not fit in memory; {advice}"
+        ) from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EIO, errno.ENOENT):
+            raise
+        raise HolterError(f"{path} is a damaged {format_of(head)} file, or cut short") from None
 
 
-def _from_numpy(path: Path, head: bytes) -> Variables:
-    if head.startswith(NPY):
-        return dict(_flattened("", np.load(path, mmap_mode="r", allow_pickle=False), 0))
+def read(path: Path, head: bytes) -> Variables:
+    """Return the variables of a file that starts with `head`."""
+    if format_of(head) == "NumPy":
+        found = npy.arrays(path, "") if head.startswith(npy.MAGIC) else _from_archive(path)
+    elif head[512:516] == b"\x89HDF":
+        return dict(_from_hdf5("", _hdf5(path), path, 0))
+    else:
+        found = _from_matlab(path, head)
+    return {name: value for key in found for name, value in _flattened(key, found[key], 0)}
+
+
+def _from_archive(path: Path) -> Variables:
     packed.check_size(path)
-    with np.load(path, allow_pickle=False) as arrays:
-        return {name: value for key in arrays for name, value in _flattened(key, arrays[key], 0)}
+    scratch, found = Scratch(), {}
+    with zipfile.ZipFile(path) as archive:
+        for number, name in enumerate(archive.namelist()):
+            with archive.open(name) as member, (file := scratch.path / str(number)).open("wb") as copy:
+                copyfileobj(member, copy)
+            found |= npy.arrays(file, name.removesuffix(".npy"), scratch)
+    return found
 
 
 def _from_matlab(path: Path, head: bytes) -> Variables:
     from scipy.io import loadmat
 
     if head[126:128] in (b"IM", b"MI"):
-        _check_inflation(path, "<II" if head[126:128] == b"IM" else ">II")
+        matlab.check(path, "<" if head[126:128] == b"IM" else ">")
     with path.open("rb") as file:
-        loaded = loadmat(file)
-    return {name: value for key in loaded if key[:2] != "__" for name, value in _flattened(key, loaded[key], 0)}
-
-
-def _check_inflation(path: Path, tag: str) -> None:
-    limit = room = packed.allowance(path.stat().st_size)
-    with path.open("rb") as file:
-        file.seek(128)
-        while len(start := file.read(8)) == 8:
-            kind, size = struct.unpack(tag, start)
-            end, inflater = file.tell() + size, zlib.decompressobj()
-            while kind == _COMPRESSED and (chunk := file.read(min(1 << 14, end - file.tell()))):
-                if (room := room - len(inflater.decompress(chunk))) < 0:
-                    raise packed.too_large(path, limit)
-            file.seek(end)
+        return {key: value for key, value in loadmat(file).items() if key[:2] != "__"}
 
 
 def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, npy.OnDisk):
+        yield name, value
     if not isinstance(value, np.ndarray) or depth > _DEEPEST or not value.size:
         return
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _flattened(f"{name}.{field}".lstrip("."), value[field], depth + 1)
-    elif value.dtype.kind in "iuf":
+    elif value.dtype.kind in "biuf":
         yield name, value
     elif value.dtype.kind in "US":
         yield name, [str(text).strip() for text in value.ravel()[:1000].astype(str)]

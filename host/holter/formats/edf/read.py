@@ -47,13 +47,14 @@ def _annotations(file: Header) -> Iterator[list[tuple[bytes, bytes, bytes]]]:
 
 
 class _Timeline:
-    """When each run of data records begins, and what our own writer marked as not being signal."""
+    """When each run of data records begins, and what is marked as not being signal."""
 
     def __init__(self, file: Header) -> None:
         self.origin = 0.0  # the first record's time after the header's
         self.runs = [(0.0, 0)]  # seconds, and the first record
         self.gaps: list[tuple[float, float, str]] = []  # from, to, and the lead if only one
         self.names: dict[str, str] = {}  # by the annotation's first words
+        self.lead_offs = 0
         padding = math.inf
         for record, notes in enumerate(_annotations(file)):
             onset = float(notes[0][0]) - self.origin if notes else None
@@ -69,11 +70,19 @@ class _Timeline:
                 first, (word, _, lead) = float(at) - self.origin, text.decode(errors="replace").partition(": ")
                 if lasts and word == "Gap":
                     self.gaps.append((first, first + float(lasts), lead))
+                elif lasts and names.lead_state(word) == "off":
+                    self._take_off(file, first, first + float(lasts), f"{word} {lead}")
                 elif lasts and word == "Padding" and record == file.records - 1:
                     padding = first
                 elif word.startswith("Name of signal") and not record:
                     self.names[word] = lead
         self.seconds = min(padding, self._time_of(file.records, file))
+
+    def _take_off(self, file: Header, first: float, past: float, text: str) -> None:
+        labels = (channel.fields["label"] for channel in file.channels)
+        named = [label for label in labels if names.speaks_of(text, label)]
+        self.gaps += [(first, past, label) for label in named or [""]]
+        self.lead_offs += 1
 
     def _time_of(self, record: int, file: Header) -> float:
         seconds, first = self.runs[-1]
@@ -97,6 +106,8 @@ def read(path: Path, hints: Hints | None = None) -> Source:
             " and a part" * bool(file.spare),
         )
         notices.append(f"{path.name} says {stated} data records, but there are {file.records:,}{part}; reading those")
+    if timeline.lead_offs:
+        notices.append(f"{path.name}: {timeline.lead_offs:,} annotations say that an electrode was off, and are gaps")
     when, later = file.start(notices), timeline.origin if abs(timeline.origin) < 1e8 else 0
     start = when.start and when.start + timedelta(seconds=later)
     clock = clock_after(when.time_of_day, later % 86400)

@@ -11,7 +11,7 @@ from holter.analysis import st
 from holter.dump import INVALID, Lead
 from holter.formats.edf.header import SIGNAL_FIELDS
 from holter.formats.excerpt import Excerpt
-from holter.formats.naming import distinct, in_ascii
+from holter.formats.spelling import distinct, in_ascii
 
 ENDINGS = (".edf",)
 

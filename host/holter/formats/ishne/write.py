@@ -11,8 +11,8 @@ from holter.dump import INVALID, Lead
 from holter.dump.recording import Counts
 from holter.formats.excerpt import Excerpt
 from holter.formats.ishne import header as ishne
-from holter.formats.naming import in_ascii
 from holter.formats.reading import Signal, Source, resampled
+from holter.formats.spelling import in_ascii
 
 ENDINGS = (".ecg",)
 

@@ -1,10 +1,10 @@
 """Reads one cell of a table: a number, a mark for no value, a time of day or a date."""
 
-import contextlib
 import math
 import re
-from datetime import date
 from functools import lru_cache
+
+from holter.formats.dates import day
 
 _NO_VALUE = re.compile(
     r"(?i)|-+|!+|\?|[+-]?(nan|inf|infinity)|#?n[/.]?[av]\.?|null|none|ovf|#[\w/]+[!?]|leads?[ _-]?off[ !.]*"
@@ -14,6 +14,8 @@ _CELL = re.compile(
     r"(?:>?(?P<label>[^\W\d][\w ]*) ?[:=] *)?(?P<number>[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][+-]?\d+)?)"
     r" *(?P<unit>[mµμun]?[Vs])?"
 )
+_SWITCHES = dict.fromkeys(("true", "yes", "on", "ok", "connected"), 1.0)
+_SWITCHES |= dict.fromkeys(("false", "no", "off", "disconnected"), 0.0)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "．": ".", "－": "-", "\0": None, "\x1a": None}
@@ -22,8 +24,6 @@ _TYPOGRAPHY = str.maketrans(
 _CLOCK = re.compile(
     r"(?<![\d:+])(?:(\d+):)?(\d+):(\d\d(?:[.,:]\d+)?)(?![\d:]) ?(?i:([ap])\.?m\.?)?(?: ?([+-]\d\d):?(\d\d))?"
 )
-_ISO_DATE = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
-_OTHER_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
 _BESIDE_CLOCK = re.compile(r"[-/.\d\[\] TZ]*(UTC|GMT)?")
 
 
@@ -79,18 +79,6 @@ def clock(cell: str) -> tuple[float, float] | None:
     return 3600 * hours + 60 * int(minute) + float(re.sub("[,:]", ".", second)), zone
 
 
-def day(cell: str) -> date | None:
-    """Return the date in a cell; None if there is none, or if day and month cannot be told apart."""
-    with contextlib.suppress(ValueError):
-        if match := _ISO_DATE.search(cell):
-            return date(int(match[1]), int(match[3]), int(match[4]))
-        if match := _OTHER_DATE.search(cell):
-            first, second, year = int(match[1]), int(match[3]), int(match[4])
-            if match[2] == "." or first > 12 or first == second:
-                return date(year, second, first)
-            return date(year, first, second) if second > 12 else None
-    return None
-
-
-def has_date(cell: str) -> bool:
-    return bool(_ISO_DATE.search(cell) or _OTHER_DATE.search(cell))
+def switch(cell: str) -> float | None:
+    """Return 1 or 0 for a word that says yes or no, and otherwise what `number` does."""
+    return _SWITCHES.get(cell.lower(), number(cell, "."))

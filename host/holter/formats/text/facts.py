@@ -2,21 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from holter.formats import names
 from holter.formats.dates import Moment, moment
+from holter.formats.table.columns import SECONDS, Facts, Rate, time_unit
 from holter.formats.text import cells
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
-
-_TIME_UNITS = {
-    "s": r"s|se[ck]s?|se[ck]u?o?nd\w*|segundos?|с|сек|秒|초",
-    "ms": r"ms|mse[ck]s?|mill?is\w*|мс|毫秒",
-    "us": r"us|use[ck]s?|mi[ck]ros\w*|мкс",
-    "ns": r"ns|nse[ck]s?|nanos\w*",
-    "min": r"min|minut\w+",
-}
 # What a key means, by its folded words. The first that fits counts.
 _KEYS = {
     "private": r"birth|\bborn\b|\bd ?o ?b\b|geb(?:urt|oor)|^geb\b|naissance|\bnee? le\b|na[sc]+im|nascita|naixe|nasteri"
@@ -52,54 +44,37 @@ _TITLE_WORDS = re.compile(r"record\w*|holter|data|signal|raw|export|at|of|in|lea
 _CORNERS = (100, 150)  # Hz: the usual low-pass filters of an ECG, and the only ones that could pass for a rate
 
 
-@dataclass(frozen=True)
-class Rate:
-    fs: float
-    text: str  # where it stands
-    sure: bool = True  # its key can mean nothing else
-    rounded: bool = False  # it is one over an interval of few digits
+class _Entry(NamedTuple):
+    key: str
+    value: str
+    meaning: str
 
+    @property
+    def items(self) -> list[str]:
+        return list(filter(None, map(cells.clean, re.split(r"[,;\t]", self.value))))
 
-@dataclass
-class Facts:
-    """All the evidence. Whoever uses it must say so where two pieces disagree."""
-
-    rates: list[Rate] = field(default_factory=list)
-    units: list[list[str]] = field(default_factory=list)  # of each line: one for all columns, or one for each
-    leads: list[str] = field(default_factory=list)
-    starts: list[Moment] = field(default_factory=list)  # those with the best claim
-    lone_day: bool = False  # some line has a date and no time
-    unclaimed: str = ""  # a frequency that was not taken for the rate
+    @property
+    def is_ours(self) -> bool:
+        """An accelerometer has a rate and a unit too."""
+        is_other = names.kind(re.sub(r"(?i)e[ck]g|label", "", self.key), "") == "other"
+        return not is_other and self.meaning not in ("private", "filter")
 
 
 def read(lines: Iterable[str]) -> Facts:
-    facts, loose_units = Facts(), []
+    entries = [entry for line in lines for entry in _entries(line)]
+    facts = Facts([rate for entry in entries if entry.is_ours for rate in _rates(entry)], _units(entries))
     starts: dict[tuple[bool, bool, int], list[Moment]] = {}
-    pairs = [pair for line in lines for pair in _pairs(line)]
-    for key, value in pairs:
-        meaning, items = meaning_of(key), [item for part in re.split(r"[,;\t]", value) if (item := cells.clean(part))]
-        if meaning in ("private", "filter"):
-            continue
-        is_ours = names.kind(re.sub(r"(?i)e[ck]g|label", "", key), "") != "other"  # an accelerometer has a rate too
-        if is_ours:
-            facts.rates += _rates(key, value, meaning)
-        units = [item.rpartition(":")[2] for item in items]
-        if meaning == "lead":
-            facts.leads = [item for item in items if not item.isdecimal()] or facts.leads
-        elif meaning == "unit" and any(map(names.millivolts_in, units)) and is_ours:
-            facts.units.append(units)
-        elif meaning == "" and len(units) == 1 and names.millivolts_in(units[0]) and not units[0].isupper():
-            loose_units.append(units)
-        elif claim := _claim(meaning, value, when := moment(value)):
+    for entry in entries:
+        if entry.meaning == "lead":
+            facts.leads = [item for item in entry.items if not item.isdecimal()] or facts.leads
+        elif claim := _claim(entry, when := moment(entry.value)):
             starts.setdefault(claim, []).append(when)
-    facts.units = facts.units or loose_units
-    facts.lone_day = any(not has_time for _, has_time, _ in starts)
+            facts.lone_day |= when.seconds is None
+        if not facts.unclaimed and (found := _HERTZ.search(f"{entry.key} {entry.value}")):
+            facts.unclaimed = found[0]
     facts.starts = list(dict.fromkeys(starts[max(starts)])) if starts else []
-    if not facts.rates and facts.units:  # a table of facts in a language that is not known here
-        unknown = [(f"{key}, {value}", _HERTZ.fullmatch(value)) for key, value in pairs if not meaning_of(key)]
-        rates = [Rate(_hertz(found), text, sure=False) for text, found in unknown if found]
-        facts.rates = [rate for rate in rates if rate.fs > 100 and rate.fs not in _CORNERS]
-    facts.unclaimed = next((found[0] for pair in pairs if (found := _HERTZ.search(" ".join(pair)))), "")
+    if facts.units and not facts.rates:  # a table of facts in a language that is not known here
+        facts.rates = list(filter(None, map(_unnamed_rate, entries)))
     return facts
 
 
@@ -111,18 +86,13 @@ def meaning_of(key: str) -> str:
 
 def is_fact(line: str) -> bool:
     """Tell whether a line is a key and its value for certain, and so no heading."""
-    for key, value in _pairs(line):
-        meaning, first = meaning_of(key), cells.clean(re.split(r"[,;\t]", value)[0])
-        if (meaning and re.match(r"[-+]?\d+(?![\d.,]*[^\W\d]\w{3})", first)) or (meaning == "lead" and _is_lead(first)):
-            return True
-        if meaning == "unit" and (names.millivolts_in(first) or names.is_count(first)) and first:
+    for _, value, meaning in _entries(line):
+        first = cells.clean(re.split(r"[,;\t]", value)[0])
+        is_number = re.match(r"[-+]?\d+(?![\d.,]*[^\W\d]\w{3})", first)
+        is_unit = first and (names.millivolts_in(first) or names.is_count(first))
+        if (meaning and is_number) or (meaning == "lead" and _is_lead(first)) or (meaning == "unit" and is_unit):
             return True
     return False
-
-
-def time_unit(word: str) -> str | None:
-    """Return the key of SECONDS that a word spells, if any."""
-    return next((unit for unit, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, names.fold(word))), None)
 
 
 def rate_from_interval(digits: str, unit: str, text: str) -> list[Rate]:
@@ -147,7 +117,7 @@ def _is_lead(name: str) -> bool:
     return names.kind(name, "") == "ecg"
 
 
-def _pairs(line: str) -> Iterator[tuple[str, str]]:
+def _entries(line: str) -> Iterator[_Entry]:
     """Yield each key and its value. A line may have several, or only a space between a key and a number."""
     line, mark = line[:2000].strip("#%/*{} \t"), r"(?:=|(?<!\d):|:(?!\d))"
     line = re.sub(r"(=\s*[^\s=]+(?: k?Hz)?) +(?=[^\W\d][\w ]*=)", r"\1;", line)
@@ -156,37 +126,60 @@ def _pairs(line: str) -> Iterator[tuple[str, str]]:
         found = re.split(rf":=|[,;|\t]|{mark}", part, maxsplit=1)
         if len(found) == 1 or (re.search(r"\s\d+(?:[-/.:]\d|$)", found[0]) and not re.search(mark, part)):
             found = re.split(r"\s+(?=\d)", part, maxsplit=1)
-        yield cells.clean(found[0]), cells.clean("".join(found[1:]).strip(",;|\t "))
+        yield _Entry(key := cells.clean(found[0]), cells.clean("".join(found[1:]).strip(",;|\t ")), meaning_of(key))
+
+
+def _units(entries: list[_Entry]) -> list[list[str]]:
+    """Return those under a key that means a unit, or else the lone voltages under keys that are not known."""
+    stated, loose = [], []
+    for entry in entries:
+        units = [item.rpartition(":")[2] for item in entry.items]
+        if any(map(names.millivolts_in, units)):
+            stated += [units] if entry.meaning == "unit" and entry.is_ours else []
+            loose += [units] if not entry.meaning and len(units) == 1 and not units[0].isupper() else []
+    return stated or loose
 
 
 def _hertz(found: re.Match[str]) -> float:
     return amount(found[1], bool(found[2]))
 
 
-def _rates(key: str, value: str, meaning: str) -> list[Rate]:
-    text = f"{key} {value}".strip()
-    stated = re.match(rf"(?:([^\W\d]+)[,;\t ]+)?[\"']?({_AMOUNT}) ?([^\W\d]*)", value)
-    if stated and re.match(r"(?i)k?b(?:ps|aud|it|pm)|[MG]Hz", stated[3]):
+def _rates(entry: _Entry) -> list[Rate]:
+    text = f"{entry.key} {entry.value}".strip()
+    number = re.match(rf"(?:([^\W\d]+)[,;\t ]+)?[\"']?({_AMOUNT}) ?([^\W\d]*)", entry.value)
+    if number and re.match(r"(?i)k?b(?:ps|aud|it|pm)|[MG]Hz", number[3]):
         return []
-    if stated and meaning in ("rate", "interval", "frequency"):
-        unit = time_unit(stated[3]) or time_unit(stated[1] or "") or time_unit(names.fold(key).rpartition(" ")[2])
-        hertz = _HERTZ.search(value)
-        if meaning == "interval" or (time_unit(stated[3]) and not hertz):
-            unit = unit or ("s" if re.match(r"0[.,]0|[\d.,]+[eE]-", stated[2]) else None)
-            rates = rate_from_interval(stated[2], unit, text) if unit else []
-            return [rate for rate in rates if rate.fs > 20]  # or else it is how long the recording is
-        fs = _hertz(hertz) if hertz else amount(stated[2], "khz" in text.lower())
-        return [Rate(fs, text, sure=meaning == "rate")] if fs >= (0.001 if meaning == "rate" else 100) else []
+    if number and entry.meaning in ("rate", "interval", "frequency"):
+        return _keyed_rate(entry, text, *number.groups(""))
     if (each := _PER_SAMPLE.search(text)) and (unit := time_unit(each[2])):
         return rate_from_interval(each[1], unit, text)
-    rates = []
-    for found in _HERTZ.finditer(text):
-        before, rest = text[: found.start()], text[: found.start()] + " " + text[found.end() :]
-        if re.match("(?i)s", found[3]) or meaning_of(re.split(r"[,;(]", before.rstrip(" :=("))[-1]) == "rate":
-            rates.append(Rate(_hertz(found), text))
-        elif _hertz(found) >= 100 and not re.search(r"\d\s*(?:[-–~]|to)\s*$", before) and _is_bare_title(rest):
-            rates.append(Rate(_hertz(found), text, sure=False))
-    return rates
+    return list(filter(None, map(_rate_in_prose, _HERTZ.finditer(text))))
+
+
+def _keyed_rate(entry: _Entry, text: str, before: str, digits: str, after: str) -> list[Rate]:
+    """The unit may stand after the number, before it, or at the end of the key."""
+    hertz, is_sure = _HERTZ.search(entry.value), entry.meaning == "rate"
+    if entry.meaning != "interval" and (hertz or not time_unit(after)):
+        fs = _hertz(hertz) if hertz else amount(digits, "khz" in text.lower())
+        return [Rate(fs, text, is_sure)] if fs >= (0.001 if is_sure else 100) else []
+    bare = "s" if re.match(r"0[.,]0|[\d.,]+[eE]-", digits) else ""
+    unit = next(filter(None, map(time_unit, (after, before, names.fold(entry.key).rpartition(" ")[2]))), bare)
+    # A longer time than this is how long the recording is.
+    return [rate for rate in rate_from_interval(digits, unit, text) if rate.fs > 20] if unit else []
+
+
+def _rate_in_prose(found: re.Match[str]) -> Rate | None:
+    text, before = found.string, found.string[: found.start()]
+    if re.match("(?i)s", found[3]) or meaning_of(re.split(r"[,;(]", before.rstrip(" :=("))[-1]) == "rate":
+        return Rate(_hertz(found), text)
+    ends_a_band = re.search(r"\d\s*(?:[-–~]|to)\s*$", before)
+    is_likely = _hertz(found) >= 100 and not ends_a_band and _is_bare_title(f"{before} {text[found.end() :]}")
+    return Rate(_hertz(found), text, sure=False) if is_likely else None
+
+
+def _unnamed_rate(entry: _Entry) -> Rate | None:
+    fs = _hertz(found) if not entry.meaning and (found := _HERTZ.fullmatch(entry.value)) else 0
+    return Rate(fs, f"{entry.key}, {entry.value}", sure=False) if fs > 100 and fs not in _CORNERS else None
 
 
 def _is_bare_title(text: str) -> bool:
@@ -197,20 +190,13 @@ def _is_bare_title(text: str) -> bool:
     )
 
 
-def _claim(meaning: str, value: str, found: Moment) -> tuple[bool, bool, int] | None:
+def _claim(entry: _Entry, found: Moment) -> tuple[bool, bool, int] | None:
     """Rank a date or time as the start: one that has both parts first, and then by its key."""
-    rank = {"start": 2, "date": 1, "": 0}.get(meaning)
+    rank = {"start": 2, "date": 1, "": 0}.get(entry.meaning)
     if rank is None or found == Moment():
         return None
-    # A birthday under a key that is not known here has no time, or else midnight. A board's greeting has other words.
-    if rank < 2 and found.day and found.seconds == 0:
-        return None
-    if rank == 0 and not (found.start and re.fullmatch(r"[-+/.:,\d TZ]+(?:[AP]M|UTC|GMT)?", value)):
-        return None
-    if (
-        found.seconds is not None
-        and not (found.day or found.unclear)
-        and not re.match(r"\d\d?:\d\d(?::|\s*[AaPp]|$)", value)
-    ):
-        return None
-    return found.start is not None, found.seconds is not None, rank
+    may_be_birthday = rank < 2 and found.day and found.seconds == 0  # which has no time, or else midnight
+    is_bare = found.start and re.fullmatch(r"[-+/.:,\d TZ]+(?:[AP]M|UTC|GMT)?", entry.value)  # unlike a greeting
+    is_time = found.day or found.unclear or re.match(r"\d\d?:\d\d(?::|\s*[AaPp]|$)", entry.value)
+    fits = is_time and not may_be_birthday and (rank or is_bare)
+    return (found.start is not None, found.seconds is not None, rank) if fits else None

@@ -2,26 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from holter.formats import names
-from holter.formats.dates import moment
+from holter.formats import dates, names
+from holter.formats.table.columns import SAMPLE, Column, Facts, time_unit
 from holter.formats.text import cells, facts
-from holter.formats.text.facts import SECONDS, Facts, time_unit
 from holter.formats.text.layout import NONE, WHITESPACE, Layout, kind_of, split
 
-__all__ = ["SAMPLE", "SECONDS", "Column", "Header", "named", "read"]
-
-SAMPLE = "sample"
-
-_TIME_NAME = re.compile(
-    r"^ts?$|time|elapsed|clock|epoch|zeit|\btemps\b|tiempo|\btempo\b|tijd|\btid\b|czas|\bcas\b|aika|zaman|heure|hora"
-    r"|время|时间|時間|時刻|시간"
-)
-_SAMPLE_NAME = re.compile(
-    r"^(?:#|n|nr|no|idx|index|indice|row|counter|n?seq\w*|unnamed 0)$"
-    r"|^(?:sample|muestra|echantillon|probe|campione)s? ?(?:#|n|nr|no|num\w*|id|idx|index|count\w*|interval)?$"
-)
 _PLAIN_NAME = re.compile(
     r"(?:ch(?:an(?:nel)?)?|kanal|canal|col(?:umn)?|ai?n?|adc|analog|raw|filtered|val(?:ue|or|eur)?s?|wert|signal|data"
     r"|volt(?:age)?|spannung|amplitude|[xy](?: (?:axis|value))?) ?\d*"
@@ -29,63 +15,37 @@ _PLAIN_NAME = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{（]\s*(?:in )?([^()\[\]{}（）]*?)\s*[)\]}）]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|,? |_|-)(\w+)")
 _WORD = re.compile(r"(?<![^\W_])[mµμun]V|[A-Z]?[^\W\d_A-Z]+(?:V$)?|[A-Z]+(?![a-z])|\d+")
+_OTHER_UNIT = re.compile(r"(?i)[-hms:.]+|samples?|#|%|g|mg|bpm|mmhg|hz|°?c|ohms?")
 _INTERVAL = re.compile(r"[(\[]?([\d.,]+(?:[eE]-\d+)?) ?([^\W\d]+)[)\]]?")
 
 
-@dataclass
-class Column:
-    name: str = ""
-    unit: str = ""
-    kind: names.Kind | None = None  # where a file says what it is, and not only what it is called
+def read(lines: Sequence[str], layout: Layout) -> tuple[list[Column], Facts]:
+    """Return what the lines above the samples, and the samples' own labels, say.
 
-    @property
-    def time_unit(self) -> str | None:
-        """A key of SECONDS, SAMPLE, "" for a time of no stated unit, or None if the heading is not a time's."""
-        name = names.fold(self.name)
-        if self.kind:
-            return None
-        if unit := time_unit(self.unit) or (time_unit(name) if not self.unit else None):
-            return None if names.kind(self.name, "") == "other" else unit
-        if names.millivolts_in(self.unit):
-            return None
-        if _SAMPLE_NAME.search(name) or _SAMPLE_NAME.search(names.fold(self.unit)):
-            return SAMPLE
-        return "" if _TIME_NAME.search(name) else None
-
-
-@dataclass
-class Header:
-    """`columns` may be more than a usual row has, if some are filled only now and then."""
-
-    columns: list[Column]
-    facts: Facts = field(default_factory=Facts)
-
-
-def read(lines: Sequence[str], layout: Layout) -> Header:
-    """Return what the lines above the samples, and the samples' own labels, say."""
+    The columns may be more than a usual row has, if some are filled only now and then.
+    """
     above = [text for line in lines[: layout.first] if re.search(r"[^\W_]", text := line.lstrip("#%/ ").rstrip("\r"))]
-    rows = {
-        index: row
-        for index, line in enumerate(above)
-        if not facts.is_fact(line) and (row := _fitted(_split_heading(line, layout), layout))
-    }
+    rows = {index: row for index, line in enumerate(above) if (row := _fitted(line, layout))}
     used = _headings(rows, above, layout, _counts_up(lines[layout.first :], layout))
+    headings, units = [*map(rows.__getitem__, used), [], []][:2]
     found = facts.read(line for index, line in enumerate(above) if index not in used)
-    if not found.rates:
-        found.rates = facts.read(" ".join(rows[index]) for index in used).rates
-
-    headings = rows[used[0]] if used else [label for label, _ in layout.forms]
-    columns = [named(cell) for cell in headings]
-    if "V" in headings and any(names.kind(each.name, "") == "ecg" and not each.unit for each in columns):
-        columns[headings.index("V")] = Column("V")  # beside other leads it is a lead, and not volts
-    for column, cell in zip(columns, rows[used[1]] if len(used) == 2 else [], strict=False):
+    found.rates = found.rates or facts.read(map(" ".join, (headings, units))).rates
+    columns = _columns(headings or [label for label, _ in layout.forms])
+    for column, cell in zip(columns, units, strict=False):
         if (interval := _INTERVAL.fullmatch(cell)) and (unit := time_unit(interval[2])):
             found.rates += facts.rate_from_interval(interval[1], unit, cell)
         else:
             column.unit = cell.strip("()[]- ") or column.unit
     for column, (_, unit) in zip(columns, layout.forms, strict=False):
         column.unit = column.unit or unit
-    return Header(columns, found)
+    return columns, found
+
+
+def _columns(headings: list[str]) -> list[Column]:
+    columns = list(map(named, headings))
+    if "V" in headings and any(names.kind(each.name, "") == "ecg" and not each.unit for each in columns):
+        columns[headings.index("V")] = Column("V")  # beside other leads it is a lead, and not volts
+    return columns
 
 
 def named(cell: str) -> Column:
@@ -94,15 +54,18 @@ def named(cell: str) -> Column:
         return Column(match[1], "" if "hz" in match[2].lower() else match[2])
     match = _SUFFIXED.fullmatch(re.sub(r"(?i)(?<=[ _][mµμun])[ _](?=v$)", "", cell))  # m V is mV, not V
     if match and (names.millivolts_in(match[2]) or time_unit(match[2]) or match[2].lower() in ("adc", "counts", "raw")):
-        is_lead_v = match[2] == "V" and names.fold(match[1]) in ("lead", "ableitung")
-        return Column(cell) if is_lead_v else Column(match[1], match[2])
-    if names.millivolts_in(cell):
-        return Column("", cell)
-    # Within a longer name, as in ecg_uV_raw or boardTimeMs, a single letter says too little.
+        return Column(cell) if re.fullmatch("(?i:lead|ableitung)[ _-]V", cell) else Column(match[1], match[2])
+    return Column("", cell) if names.millivolts_in(cell) else Column(cell, _unit_within(cell))
+
+
+def _unit_within(cell: str) -> str:
+    """Within a longer name, as in ecg_uV_raw or boardTimeMs, a single letter says too little, unless it ends it."""
+    if re.search("(?<![Ll]ead)_V$", cell):
+        return "V"
     words = [word for word in _WORD.findall(cell)[1:] if len(word) > 1 and not re.search("[,;:=]", cell)]
-    is_time = _TIME_NAME.search(names.fold(cell)) or re.match(r"ts?[_A-Z]", cell)
+    is_time = Column(cell).time_unit == "" or re.match(r"ts?[_A-Z]", cell)
     units = [word for word in words if names.millivolts_in(word) or (is_time and time_unit(word))]
-    return Column(cell, units[-1] if units else "")
+    return units[-1] if units else ""
 
 
 def _headings(rows: dict[int, list[str]], above: list[str], layout: Layout, counts_up: bool) -> list[int]:
@@ -117,29 +80,33 @@ def _headings(rows: dict[int, list[str]], above: list[str], layout: Layout, coun
         elif len(layout.kinds) == 1:
             if _names_one_signal(row[0], index + 1 + len(units) == len(above)):
                 return [index, *units]
-        else:
-            among_pairs = index in pairs and len(pairs - {*units}) > 1
-            is_spaced = layout.separator == WHITESPACE
-            if _are_names(row, bool(units) or index == max(rows), among_pairs, counts_up, is_spaced):
+        elif not _is_key_and_value(row, among_pairs := index in pairs and len(pairs - {*units}) > 1):
+            is_lowest = bool(units) or index == max(rows)
+            if _shows_names(row, is_lowest) or (is_lowest and _may_be_names(row, among_pairs, counts_up, layout)):
                 return [index, *units]
     return units
 
 
-def _are_names(row: list[str], is_lowest: bool, among_pairs: bool, counts_up: bool, is_spaced: bool) -> bool:
+def _is_key_and_value(row: list[str], among_pairs: bool) -> bool:
+    key = next(filter(None, row))
+    is_key = facts.meaning_of(key) in ("private", "about", "filter", "not the start") and named(key).time_unit is None
+    return (among_pairs and is_key) or any(dates.moment(cell).day or dates.has_date(cell) for cell in row)
+
+
+def _shows_names(row: list[str], is_lowest: bool) -> bool:
+    columns = [named(cell) for cell in row if cell]
+    return any(map(_is_signal, columns)) or (is_lowest and columns[0].time_unit is not None)
+
+
+def _may_be_names(row: list[str], among_pairs: bool, counts_up: bool, layout: Layout) -> bool:
     """`Name,Jane Example` has the shape of a heading too, so a row that has no sign of one is taken with care."""
-    filled = [cell for cell in row if cell]
-    columns, key = [named(cell) for cell in filled], facts.meaning_of(filled[0])
-    is_key = key in ("private", "about", "filter", "not the start") and columns[0].time_unit is None
-    if (among_pairs and is_key) or any(moment(cell).day or cells.has_date(cell) for cell in filled):
+    filled, words = list(filter(None, row)), " ".join(row).split()
+    if facts.meaning_of(filled[0]) == "private" or ":" in filled[0] or (among_pairs and counts_up):
         return False
-    if any(map(_is_signal, columns)) or (is_lowest and columns[0].time_unit is not None):
+    if len(words) > 4 or any(word[0].islower() or word[-1].isdigit() for word in words):  # then it is no person
         return True
-    if key == "private" or ":" in filled[0] or (among_pairs and counts_up) or not is_lowest:
-        return False
-    words = " ".join(filled).split()
-    may_be_person = len(words) <= 4 and not any(word[0].islower() or word[-1].isdigit() for word in words)
     is_key_and_name = [len(cell.split()) > 1 for cell in filled] == [False, True]
-    return not (may_be_person and (counts_up or is_key_and_name or (is_spaced and all(map(str.istitle, words)))))
+    return not (counts_up or is_key_and_name or (layout.separator == WHITESPACE and all(map(str.istitle, words))))
 
 
 def _is_signal(column: Column) -> bool:
@@ -156,25 +123,17 @@ def _counts_up(lines: Sequence[str], layout: Layout) -> bool:
 
 def _is_unit(cell: str) -> bool:
     bare = cell.strip("()[] ")
-    other = re.fullmatch(r"(?i)[-hms:.]+|samples?|#|%|g|mg|bpm|mmhg|hz|°?c|ohms?", bare) or _INTERVAL.fullmatch(bare)
-    return bool(
-        re.fullmatch(r"[(\[].*[)\]]", cell)
-        or other
-        or names.is_count(bare)
-        or names.millivolts_in(bare)
-        or time_unit(bare)
-    )
+    other = _OTHER_UNIT.fullmatch(bare) or _INTERVAL.fullmatch(bare) or re.fullmatch(r"[(\[].*[)\]]", cell)
+    return bool(other or names.is_count(bare) or names.millivolts_in(bare) or time_unit(bare))
 
 
 def _are_units(row: list[str]) -> bool:
     """One voltage among units that are not known here is enough, unless it could be the lead V among other leads."""
-    if all(map(_is_unit, row)):
-        return True
     others = [named(cell) for cell in row if not _is_unit(cell)]
-    is_heading = any(
+    headings = (
         _is_signal(each) or each.time_unit == SAMPLE or names.fold(each.name) in ("t", "time") for each in others
     )
-    return any(map(names.millivolts_in, row)) and not is_heading
+    return not others or (any(map(names.millivolts_in, row)) and not any(headings))
 
 
 def _names_one_signal(cell: str, is_last: bool) -> bool:
@@ -198,15 +157,19 @@ def _split_heading(line: str, layout: Layout) -> list[str]:
     return row
 
 
-def _fitted(row: list[str], layout: Layout) -> list[str] | None:
-    """Return a row with a cell for each column, or None if it cannot head them."""
-    width = len(layout.kinds)
+def _is_value(cell: str) -> bool:
+    """Tell a cell of a spoilt row of samples from a name, such as `1` or `lead off`."""
+    return bool(re.search(r"(?:^|\s)-\d+$", cell)) or (kind_of(cell) in ("number", "clock") and len(cell) > 2)
+
+
+def _fitted(line: str, layout: Layout) -> list[str] | None:
+    """Return a line's cell for each column, or None if it cannot head them."""
+    row, width = _split_heading(line, layout), len(layout.kinds)
     while len(row) > width and not row[-1]:
         row.pop()
-    is_value = (re.search(r"(?:^|\s)-\d+$", cell) or (kind_of(cell) != "text" and len(cell) > 2) for cell in row)
-    if "text" not in map(kind_of, row) or any(is_value):  # a spoilt row of samples; a channel may be called 1
+    if "text" not in map(kind_of, row) or any(map(_is_value, row)) or facts.is_fact(line):
         return None
     if len(row) > width:
         is_ragged = layout.separator not in (NONE, WHITESPACE) and any(_is_signal(named(cell)) for cell in row[:width])
-        return row if is_ragged and all(kind_of(cell) == "text" for cell in row[width:]) else None
+        return row if is_ragged and all(re.search(r"[^\W\d]", cell) for cell in row[width:]) else None
     return row + [""] * (width - len(row)) if set(layout.kinds[len(row) :]) <= {"empty"} else None

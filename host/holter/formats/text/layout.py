@@ -1,13 +1,15 @@
 """Works out, from the first lines of a table, how it is split and which cells are numbers."""
 
 import csv
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import lru_cache
+from statistics import mode
 from typing import Literal
+
+import numpy as np
 
 from holter.errors import HolterError
 from holter.formats.text import cells
@@ -65,6 +67,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cells.clean(cell) for cell in found]
 
 
+@lru_cache(maxsize=1 << 14)
 def kind_of(cell: str) -> Kind:
     if cells.is_no_value(cell):
         return "empty"
@@ -76,34 +79,49 @@ def kind_of(cell: str) -> Kind:
 def sniff(lines: Sequence[str], name: str, decimal: str | None) -> Layout:
     """Return the layout of a table that starts with `lines`."""
     judged = [line for line in lines if re.search(r"\d", line)][-_JUDGED_LINES:]
-    separator = max(_SEPARATORS, key=lambda each: _score(judged, each))
-    if not _score(judged, separator):
-        raise HolterError(f"{name} is of no format that can be read, and has no rows of numbers")
-    if separator == "," and _comma_is_decimal(lines, judged, name, decimal):
-        separator = NONE
-
+    separator = _separator(lines, judged, name, decimal)
     rows = [split(line, separator) for line in lines]
-    sample = [row for row in (split(line, separator) for line in judged) if _has_value(row)]
-    usual = Counter(map(len, sample)).most_common(1)[0][0]
-    lengths = Counter(len(row) for row in rows if len(row) > 1 and kind_of(row[0]) != "text" and _has_value(row))
-    common = [usual, *(length for length, count in lengths.items() if count > 5 + 0.05 * len(rows) and usual > 1)]
-    shortest, width = min(common), max(common)
+    sample = list(filter(_has_value, (split(line, separator) for line in judged)))
+    shortest, width = _widths(rows, sample)
     rows, sample = ([_padded(row, shortest, width) for row in each] for each in (rows, sample))
-    if sum(len(row) != width for row in sample) > 0.5 * len(sample):
+    columns = _columns(sample, width)
+    if 2 * len(columns[0]) < len(sample):
         raise HolterError(f"{name} is not a table: its rows are of many lengths")
-    columns = list(zip(*(row for row in sample if len(row) == width), strict=True))
     layout = Layout(separator, "", tuple(map(_column_kind, columns)), tuple(map(_column_form, columns)), 0, shortest)
     first = _first_row(rows, layout)
-    if "empty" in layout.kinds:  # a column that is filled now and then, as with the time of each packet
-        everything = zip(*(row for row in [*sample, *rows[first:]] if len(row) == width), strict=True)
-        pairs = zip(layout.kinds, everything, strict=True)
-        layout = replace(layout, kinds=tuple(_column_kind(each) if kind == "empty" else kind for kind, each in pairs))
-    digits = [
-        [cells.parts(row[column])[1] for row in rows[first:] if len(row) == width and layout.number(row, column)]
-        for column in range(width)
-        if layout.kinds[column] == "number"
-    ]
-    return replace(layout, decimal=decimal or _decimal_mark(digits, name), first=first)
+    below = _columns(rows[first:], width)
+    # A column may be filled only now and then, as with the time of each packet.
+    kinds = tuple(
+        _column_kind(column) if kind == "empty" else kind for kind, column in zip(layout.kinds, below, strict=False)
+    )
+    numbers = [_digits(*each) for kind, *each in zip(kinds, below, layout.forms, strict=False) if kind == "number"]
+    return replace(layout, kinds=kinds, decimal=decimal or _decimal_mark(numbers, name), first=first)
+
+
+def _separator(lines: Sequence[str], judged: Sequence[str], name: str, decimal: str | None) -> str:
+    score, separator = max(((_score(judged, each), each) for each in _SEPARATORS), key=lambda pair: pair[0])
+    if not score:
+        raise HolterError(f"{name} is of no format that can be read, and has no rows of numbers")
+    return NONE if separator == "," and _comma_is_decimal(lines, judged, name, decimal) else separator
+
+
+def _widths(rows: list[list[str]], sample: list[list[str]]) -> tuple[int, int]:
+    """Return the fewest and the most cells that whole rows often have."""
+    usual = mode(map(len, sample))
+    others = (row for row in rows if usual > 1 and usual != len(row) > 1)
+    lengths = Counter(len(row) for row in others if kind_of(row[0]) != "text" and _has_value(row))
+    common = [usual, *(length for length, count in lengths.items() if count > 5 + 0.05 * len(rows))]
+    return min(common), max(common)
+
+
+def _columns(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
+    return list(zip(*(row for row in rows if len(row) == width), strict=True)) or [()] * width
+
+
+def _digits(column: Sequence[str], form: tuple[str, str]) -> list[str]:
+    """Return the numbers of a column as they are written, but for 0, which has no mark in any style."""
+    found = (digits for label, digits, unit in map(cells.parts, column) if (label, unit) == form)
+    return [digits for digits in found if digits and cells.number(digits, "")]
 
 
 def _padded(row: list[str], shortest: int, width: int) -> list[str]:
@@ -128,19 +146,15 @@ def _score(lines: Sequence[str], separator: str) -> float:
 
 def _comma_is_decimal(lines: Sequence[str], judged: Sequence[str], name: str, decimal: str | None) -> bool:
     """`-145,250` is one number or two. The digits say which, or else the header does, or else the user must."""
-    matches = [re.fullmatch(r"([+-]?\d+)(?:,(\d+)(?:[eE][+-]?\d+)?)?", cells.clean(line)) for line in judged]
-    pairs = [(match[1], match[2]) for match in matches if match]
-    if not pairs or len(pairs) < 0.9 * len(judged) - 8:
+    numbers = [cell for cell in map(cells.clean, judged) if re.fullmatch(r"[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?", cell)]
+    if not numbers or len(numbers) < 0.9 * len(judged) - 8:
         return False
-    if decimal:
+    text = "\n".join(numbers)
+    if decimal or re.search(r"(?m)^-?0\d", text):
         return decimal == ","
-    if any(re.match(r"-?0\d", whole) for whole, _ in pairs):
-        return False
-    if any(whole == "-0" or re.match(r"0\d", fraction or "") for whole, fraction in pairs):
+    if re.search(r"(?m)^-0\b|,0\d", text) or len(numbers) - text.count(",") > 0.05 * len(numbers) + 1:
         return True
-    if sum(fraction is None for _, fraction in pairs) > 0.05 * len(pairs) + 1:
-        return True
-    if any(len(fraction or "") > 1 for _, fraction in pairs):  # a tenth of real fractions would start with 0
+    if re.search(r",\d\d", text):  # a tenth of real fractions would start with 0
         return False
     heading = next((line for line in reversed(lines[:100]) if re.search(r"[^\W\d]", line)), None)
     if heading is None:
@@ -152,27 +166,22 @@ def _comma_is_decimal(lines: Sequence[str], judged: Sequence[str], name: str, de
 
 
 def _column_form(column: Sequence[str]) -> tuple[str, str]:
-    forms = Counter((label, unit) for label, digits, unit in map(cells.parts, column) if digits)
-    return forms.most_common(1)[0][0] if forms else ("", "")
+    return mode([(label, unit) for label, digits, unit in map(cells.parts, column) if digits] or [("", "")])
 
 
 def _column_kind(column: Sequence[str]) -> Kind:
-    kinds = Counter(map(kind_of, column))
-    del kinds["empty"]
-    return kinds.most_common(1)[0][0] if kinds else "empty"
+    kinds = [kind for kind in map(kind_of, column) if kind != "empty"]
+    return mode(kinds) if kinds else "empty"
 
 
 def _first_row(rows: list[list[str]], layout: Layout) -> int:
     """Return where the samples start: at the first row that fits the columns, if no header follows it at once."""
+    width = len(layout.kinds)
 
     def fits(row: list[str]) -> bool:
         if len(row) == 1 and row[0].startswith("!"):
             return True
-        if (
-            len(row) < len(layout.kinds)
-            or len(row) > len(layout.kinds) == 1
-            or not any(cell.strip("-") for cell in row)
-        ):
+        if len(row) < width or len(row) > width == 1 or not "".join(row).strip("-"):
             return False
         numbers = (layout.number(row, column) for column, kind in enumerate(layout.kinds) if kind == "number")
         clocks = (cells.clock(cell) for cell, kind in zip(row, layout.kinds, strict=False) if kind == "clock" and cell)
@@ -185,7 +194,7 @@ def _first_row(rows: list[list[str]], layout: Layout) -> int:
     filled = [index for index, row in enumerate(rows) if any(row)]
     for at, index in enumerate(filled):
         following = (rows[later] for later in filled[at + 1 : at + 3])
-        is_headed = len(rows[index]) <= max(len(layout.kinds), len(rows[filled[at - 1]]) if at else 0)
+        is_headed = len(rows[index]) <= max(width, len(rows[filled[at - 1]]) if at else 0)
         if fits(rows[index]) and is_headed and all(fits(row) or is_garbled(row) for row in following):
             return index
     return next((index for index in filled if fits(rows[index])), len(rows))
@@ -193,36 +202,28 @@ def _first_row(rows: list[list[str]], layout: Layout) -> int:
 
 def _decimal_mark(columns: list[list[str]], name: str) -> str:
     """Return the mark that some number shows to be the decimal one, or failing that, the likelier."""
-    numbers = [digits for column in columns for digits in column if digits]
-    certain = Counter(
-        max(".,", key=digits.rfind)
-        for digits in numbers
-        if re.search("[.,]", digits) and (not cells.may_be_grouped(digits) or len(set(digits) & set(".,' ")) > 1)
-    )
-    if certain.total() > 2:
-        return certain.most_common(1)[0][0]
-    marks = Counter(mark for digits in numbers for mark in ".," if mark in digits)
-    if not marks:
-        return ""
+    marked = [digits for column in columns for digits in column if "." in digits or "," in digits]
+    if len(telling := list(filter(_shows_its_decimals, marked))) > 2 or not marked:
+        return mode(max(".,", key=digits.rfind) for digits in telling) if marked else ""
     # Every mark has three digits after it. In a column that steps from 999 to 1,001 it is between thousands.
-    mark = marks.most_common(1)[0][0]
-    if all(
-        mark in digits for column in columns if any(mark in digits for digits in column) for digits in column if digits
-    ):
+    mark = mode(re.findall("[.,]", " ".join(marked)))
+    if all(len({mark in digits for digits in column}) < 2 for column in columns):
         return mark
-    roughness = {choice: sum(_roughness(column, choice) for column in columns) for choice in (mark, "")}
-    if max(roughness.values()) < 2 * min(roughness.values()):
-        example = next(digits for digits in numbers if mark in digits)
+    as_decimal, as_thousands = (sum(_roughness(column, choice) for column in columns) for choice in (mark, ""))
+    if as_decimal < 2 * as_thousands < 4 * as_decimal:
         raise HolterError(
-            f"{name} has numbers like {example}, where '{mark}' may mark decimals or thousands; give --decimal"
+            f"{name} has numbers like {marked[0]}, where '{mark}' may mark decimals or thousands; give --decimal"
         )
-    return min(roughness, key=lambda choice: roughness[choice])
+    return mark if as_decimal <= as_thousands else ""
+
+
+def _shows_its_decimals(digits: str) -> bool:
+    return not cells.may_be_grouped(digits) or len(set(digits) & set(".,' ")) > 1
 
 
 def _roughness(column: list[str], decimal: str) -> float:
     """Return the size of the steps between rows, against that of the values."""
-    values = [
-        value for digits in column if (value := cells.number(digits, decimal)) is not None and math.isfinite(value)
-    ]
-    steps = [abs(later - earlier) for earlier, later in pairwise(values)]
-    return sum(step**2 for step in steps) ** 0.5 / (max(map(abs, values), default=0) or 1)
+    values = np.nan_to_num(
+        np.array([cells.number(digits, decimal) for digits in column], np.float64), posinf=0, neginf=0
+    )
+    return float(np.linalg.norm(np.diff(values / (np.abs(values).max(initial=0) or 1))))

@@ -1,21 +1,19 @@
 """Turns samples that run along rows into a column: packets of several samples, leads in rows, and lists in a cell."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product, zip_longest
+from statistics import mode
 
 import numpy as np
-import numpy.typing as npt
 
 from holter.errors import HolterError
+from holter.formats.table.columns import Rate, Values
 from holter.formats.text import cells, facts
-from holter.formats.text.devices import Table
+from holter.formats.text.devices import Plain
 from holter.formats.text.layout import WHITESPACE, kind_of, split
-
-Values = npt.NDArray[np.float64]
 
 _LIST = re.compile(r'"?[\[{]\s*([-+]?\d[-+\d.,;eE\s]*)[\]}]"?|"([-+]?\d+(?:\.\d+)?(?:[,; ]+[-+\d.eE]+){3,})"')
 _LONG = 100  # samples in a row that may be a whole lead
@@ -35,6 +33,10 @@ class _Row:
     def numbers(self) -> Values:
         return np.array([cells.number(cell, max(".,", key=cell.rfind)) for cell in self.cells], np.float64)
 
+    @cached_property
+    def count(self) -> int:
+        return int(np.isfinite(self.numbers).sum())
+
 
 @dataclass(frozen=True)
 class _Packet:
@@ -48,34 +50,37 @@ class _Packet:
         return row.before + row.cells[: self.before] + row.cells[past:], row.cells[self.before : past]
 
 
-def reshaped(top: list[str], lines: Iterator[str], is_whole: bool, name: str) -> Table | None:
-    """Return the table that a file amounts to, if its samples run along its rows. `top` may be the whole of it."""
-    filled = [line for line in top if re.search(r"\d[^\t;,| ]*[\t;,| ]\D*\d", line[:200])]
-    if not filled:
-        return None
-    separator = _separator(max(filled[-3:], key=len))
-    count = min(_JUDGED_LINES, max(_MOST_ROWS + 1, _JUDGED_CHARACTERS // len(filled[-1])))
-    judged = [row for line in filled[-count:] if np.isfinite((row := _row(line, separator)).numbers).sum() >= 2]
+def reshaped(top: list[str], lines: Iterator[str], name: str) -> Plain | None:
+    """Return the table that a file amounts to, if its samples run along its rows. `lines` begin with those of `top`."""
+    separator, judged = _last_rows(top)
     if not judged:
         return None
-    long = [row for row in judged if np.isfinite(row.numbers).sum() >= _LONG]
+    long = [row for row in judged if row.count >= _LONG]
     usual = int(np.median([len(row.cells) for row in long or judged]))
     first = next((at for at, line in enumerate(top) if _is_like(_row(line, separator), usual)), 0)
-    above = top[:first]
     if long and len(long[0].cells) >= _RECORDING and (table := _recording(top, first, separator)):
         return table
-    if 0 < len(long) <= _MOST_ROWS and len(judged) <= _MOST_ROWS and _are_leads(long):
-        if not is_whole:
+    if long and len(judged) <= _MOST_ROWS and _are_leads(long):
+        if any(islice(lines, len(top), None)):
             raise HolterError(f"{name} has a lead in each row, and is too large for that; give a sample a row")
-        return Table("a lead in each row", [*above, *_transposed(long)])
+        return Plain("a lead in each row", [*top[:first], *_transposed(long)])
     if packet := _packet(judged):
-        return Table("several samples a row", _unpacked(above, islice(lines, first, None), separator, judged, packet))
+        return Plain("several samples a row", _unpacked(lines, first, separator, judged, packet))
     if len(judged[0].cells) >= 32 and len(judged) > 3 and _runs_along(judged):
         raise HolterError(
             f"each row of {name} looks like a piece of signal that does not go on in the next; "
             "give one recording, with its samples down a column"
         )
     return None
+
+
+def _last_rows(top: list[str]) -> tuple[str, list[_Row]]:
+    """Return the separator, and the last rows that have two numbers or more."""
+    if not (filled := [line for line in top if re.search(r"\d[^\t;,| ]*[\t;,| ]\D*\d", line[:200])]):
+        return "", []
+    separator = _separator(max(filled[-3:], key=len))
+    count = min(_JUDGED_LINES, max(_MOST_ROWS + 1, _JUDGED_CHARACTERS // len(filled[-1])))
+    return separator, [row for line in filled[-count:] if (row := _row(line, separator)).count >= 2]
 
 
 def with_gaps(lines: Iterator[str], top: list[str], skipped: list[int]) -> Iterator[str]:
@@ -101,9 +106,8 @@ def with_gaps(lines: Iterator[str], top: list[str], skipped: list[int]) -> Itera
 def _separator(line: str) -> str:
     def readable(separator: str) -> float:
         row = split(_LIST.sub("0", line)[:2000], separator)
-        return (
-            sum(kind_of(cell) != "text" or not re.search(r"\d", cell) for cell in row) / len(row) if len(row) > 1 else 0
-        )
+        fair = sum(kind_of(cell) != "text" or not re.search(r"\d", cell) for cell in row)
+        return fair / len(row) if len(row) > 1 else 0
 
     best = max("\t;|,", key=readable)
     return best if readable(best) >= readable(WHITESPACE) or (readable(best) and _LIST.search(line)) else WHITESPACE
@@ -122,26 +126,24 @@ def _is_like(row: _Row, length: int) -> bool:
     return np.isfinite(row.numbers[:20]).sum() >= max(2, min(length, 20) / 2) and len(row.cells) >= length / 2
 
 
-def _recording(top: list[str], first: int, separator: str) -> Table | None:
+def _recording(top: list[str], first: int, separator: str) -> Plain | None:
     """Withings and Fitbit give a row to each recording, with its facts in the other cells."""
     headings = split(top[first - 1], separator) if first else []
     values = split(_LIST.sub("list", top[first]), separator)
     if len(headings) != len(values) or "list" not in values:
         return None
-    found, notices = (
-        facts.read(f"{key.replace('_', ' ')},{value}" for key, value in zip(headings, values, strict=True)),
-        [],
-    )
-    layout = "a list of samples"
+    found = facts.read(f"{key.replace('_', ' ')},{value}" for key, value in zip(headings, values, strict=True))
+    table = Plain("a list of samples", _row(top[first], separator).cells, found)
+    found.leads = [headings[values.index("list")]]
     if "wearposition" in headings:
-        layout, found.units = "Withings", found.units or [["uV"]]
-        found.rates = [facts.Rate(rate.fs, rate.text) for rate in found.rates]
+        table.layout, found.leads, found.units = "Withings", ["ECG"], found.units or [["uV"]]
+        found.rates = [Rate(rate.fs, rate.text) for rate in found.rates]
     elif "result_classification" in headings and not found.rates:
-        layout, found.rates = "Fitbit", [facts.Rate(_FITBIT_FS, "the usual rate of a Fitbit", sure=False)]
-    if sum(bool(line.strip()) for line in top[first:]) > 1:
-        notices.append("each row is a recording, and only the first is read; for another, delete the rows above it")
-    found.leads = ["ECG" if layout in ("Withings", "Fitbit") else headings[values.index("list")]]
-    return Table(layout, _row(top[first], separator).cells, facts=found, notices=notices)
+        table.layout, found.leads = "Fitbit", ["ECG"]
+        found.rates = [Rate(_FITBIT_FS, "the usual rate of a Fitbit", sure=False)]
+    if any(map(str.strip, top[first + 1 :])):
+        table.notices.append("each row is a recording, and only the first is read; for another, delete those above it")
+    return table
 
 
 def _are_leads(rows: list[_Row]) -> bool:
@@ -157,9 +159,8 @@ def _are_leads(rows: list[_Row]) -> bool:
     moves = np.nan_to_num(np.abs(np.diff([row.numbers[2:length] for row in rows])))
     moves -= moves.mean(axis=1, keepdims=True)
     moves /= np.linalg.norm(moves, axis=1, keepdims=True).clip(1e-30)
-    return bool(
-        np.mean((moves @ moves.T - np.eye(len(rows))).max(axis=1) > 0.45) > 0.5 and np.mean(moves @ moves.T) > 0.3
-    )
+    likeness = moves @ moves.T
+    return bool(np.mean((likeness - np.eye(len(rows))).max(axis=1) > 0.45) > 0.5 and likeness.mean() > 0.3)
 
 
 def _runs_along(rows: list[_Row]) -> bool:
@@ -173,9 +174,8 @@ def _runs_along(rows: list[_Row]) -> bool:
 
 
 def _runs_down(rows: list[_Row]) -> bool:
-    middle = np.array(
-        [row.numbers[len(rows[0].cells) // 2 :][:2] for row in rows if len(row.cells) == len(rows[0].cells)]
-    )
+    width = len(rows[0].cells)
+    middle = np.array([row.numbers[width // 2 :][:2] for row in rows if len(row.cells) == width])
     return _step(middle[1:, 0], middle[:-1, 0]) < _step(middle[:, 0], middle[:, 1])
 
 
@@ -201,36 +201,37 @@ def _packet(judged: list[_Row]) -> _Packet | None:
     rows = [row.numbers for row in judged if len(row.cells) >= usual / 2]
     if len(rows) < (8 if usual < _LONG else 2):
         return None
-    width, few = min(map(len, rows[:-1])), len(rows) <= 30
+    width, is_long = min(map(len, rows[:-1])), usual >= _LONG and _runs_along(judged)
     starts, ends = np.array([row[:width] for row in rows[:-1]]), np.array([row[-width:] for row in rows[:-1]])
     trims = [(0, 0)] if judged[-1].is_list else sorted(product(range(5), range(4)), key=sum)
     for leads, (before, after) in product((1, 2, 3), trims):
-        count = width - before - after
-        if count < 2 * leads or count % leads:
-            continue
-        heads, tails = starts[:, before : before + count], ends[:, before : before + count]
-        following = np.array([row[before] if before < len(row) else np.nan for row in rows[1:]])
-        along, seam = _step(heads[:, leads:].ravel(), heads[:, :-leads].ravel()), _step(following, tails[:, -leads])
-        down = min(_step(following, heads[:, 0]), _step(tails[1:, -1], tails[:-1, -1]))
-        edges = _step(heads[:, leads], heads[:, 0]), _step(tails[:, -1], tails[:, -1 - leads])
-        slack = 6 if few else 2.5  # of a few seams, many or none may fall in beats
-        is_even = max(seam, *edges) < slack * along < np.inf and (few or along < slack * seam)
-        if is_even and (1.3 * max(seam, along) < down < np.inf or (usual >= _LONG and _runs_along(judged))):
-            return _Packet(before, after, leads)
+        count, inner = width - before - after, slice(before, width - after)
+        if count >= 2 * leads and not count % leads:
+            following = np.array([row[before] if before < len(row) else np.nan for row in rows[1:]])
+            if _continues(starts[:, inner], ends[:, inner], following, leads, is_long):
+                return _Packet(before, after, leads)
     return None
 
 
-def _unpacked(
-    above: list[str], lines: Iterator[str], separator: str, judged: list[_Row], packet: _Packet
-) -> Iterator[str]:
+def _continues(heads: Values, tails: Values, following: Values, leads: int, is_long: bool) -> bool:
+    """Judge the first and the last samples of some rows, and the first sample of the row after each."""
+    along, seam = _step(heads[:, leads:].ravel(), heads[:, :-leads].ravel()), _step(following, tails[:, -leads])
+    down = min(_step(following, heads[:, 0]), _step(tails[1:, -1], tails[:-1, -1]))
+    edges = _step(heads[:, leads], heads[:, 0]), _step(tails[:, -1], tails[:, -1 - leads])
+    few = len(heads) < 30  # of a few seams, many or none may fall in beats
+    is_even = max(seam, *edges) < (6 if few else 2.5) * along < np.inf and (few or along < 2.5 * seam)
+    return is_even and (is_long or 1.3 * max(seam, along) < down < np.inf)
+
+
+def _unpacked(lines: Iterator[str], first: int, separator: str, judged: list[_Row], packet: _Packet) -> Iterator[str]:
     """Yield a row for each instant. The cells beside a packet go on its first row."""
 
     def words(cells: list[str]) -> tuple[str, ...]:
         return tuple(cell for cell in cells if not re.search(r"\d", cell) and kind_of(cell) == "text")
 
-    usual = Counter(words(packet.parts(row)[0]) for row in judged).most_common(1)[0][0]
+    usual = mode(words(packet.parts(row)[0]) for row in judged)
     beside = len(packet.parts(judged[-1])[0])
-    for line in above:
+    for line in islice(lines, first):
         row = split(line.rstrip("\t;,| "), separator)
         others, leads = (row[:beside], row[beside:]) if judged[-1].is_list else packet.parts(_Row([], row, False))
         is_heading = len(others) == beside and len(leads) > (not judged[-1].is_list) and not facts.is_fact(line)

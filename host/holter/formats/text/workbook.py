@@ -31,8 +31,7 @@ def read(path: Path, hints: Hints) -> Source:
     import openpyxl
 
     packed.check_size(path)
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and the like
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles and the like
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except Exception:  # it reports a bad file through exceptions of every kind

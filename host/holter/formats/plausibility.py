@@ -55,7 +55,7 @@ class _Stretch:
 
 
 @dataclass(frozen=True)
-class Testimony:
+class Inspection:
     """What was seen in the stretches of one signal."""
 
     signal: Signal
@@ -67,7 +67,7 @@ class Testimony:
         return min((stretch.look for stretch in self.stretches), key=_LOOKS.index, default="flat")
 
     @property
-    def merit(self) -> tuple[bool, bool, float]:
+    def clarity(self) -> tuple[bool, bool, float]:
         """Sorts signals by how well they show a heart: the greatest is the clearest lead."""
         rise = min((stretch.rise for stretch in self.stretches), default=math.inf)
         return self.look == "beats", any(stretch.is_ordinary for stretch in self.stretches), -rise
@@ -77,7 +77,7 @@ class Testimony:
         """Whether its beats are too brisk to be those of a pulse or a pressure."""
         return any(stretch.rise < _SLOWEST_RISE for stretch in self.stretches)
 
-    def follows(self, leader: "Testimony") -> bool:
+    def follows(self, leader: "Inspection") -> bool:
         """Tell whether it stirs when `leader` beats, as even a small or noisy lead of the same heart does."""
         for own, led in zip(self.stretches, leader.stretches, strict=False):
             if own.energy is not None and led.beats is not None and led.look == "beats":
@@ -87,9 +87,9 @@ class Testimony:
         return False
 
 
-def examine(signals: Sequence[Signal]) -> list[Testimony]:
+def examine(signals: Sequence[Signal]) -> list[Inspection]:
     """Look at a few stretches, spread evenly over each signal."""
-    found = [Testimony(signal, []) for signal in signals]
+    found = [Inspection(signal, []) for signal in signals]
     # A stretch of every signal before the next, because readers keep the piece of the file that they read last.
     for pieces in zip_longest(*map(_pieces, signals)):
         for each, counts in zip(found, pieces, strict=True):
@@ -123,9 +123,9 @@ def swing(values: Values, fs: float) -> float:
     return float(np.median(np.ptp(windows, axis=1))) if len(values) else 0.0
 
 
-def _about_size(testimony: Testimony) -> str | None:
-    signal, lead = testimony.signal, testimony.signal.lead
-    sizes = [swing(each.values, each.fs) / abs(lead.gain) for each in testimony.stretches if each.energy is not None]
+def _about_size(inspection: Inspection) -> str | None:
+    signal, lead = inspection.signal, inspection.signal.lead
+    sizes = [swing(each.values, each.fs) / abs(lead.gain) for each in inspection.stretches if each.energy is not None]
     if not lead.calibrated or not sizes or (max(sizes) > _SWINGS_MV[0] and min(sizes) < _SWINGS_MV[1]):
         return None
     size = float(np.median(sizes))
@@ -139,28 +139,31 @@ def _about_size(testimony: Testimony) -> str | None:
     return f"{said}: its values may not be {signal.unit} but {cause}, or counts, or amplified (give --gain)"
 
 
-def _about_rate(found: Sequence[Testimony]) -> str | None:
+def _about_rate(found: Sequence[Inspection]) -> str | None:
     """Warn only if every stretch that shows beats has an impossible rate: for a while, a heart may have any."""
-    seen, factor = [each for one in found for each in one.stretches if each.look == "beats"], 1.0
+    seen = [each for one in found for each in one.stretches if each.look == "beats"]
     if any(each.is_ordinary for each in seen):
         return None
-    # Under a rate that is wrong by far, an ordinary heart shows only when time is stretched or shrunk.
-    pieces = [(counts, each.signal.fs) for each in found for counts in _pieces(each.signal)]
-    for tried in (3, 1 / 3, 7, 1 / 7, 1 / 20):
-        ordinary = [each for counts, fs in pieces if (each := _stretch(counts, fs * tried)).is_ordinary]
-        if 2 * len(ordinary) >= len(pieces):
-            seen, factor = ordinary, tried
-            break
+    seen, factor = _at_another_rate(found) or (seen, 1)
     rates = [(each.bpm / factor, each.rise * factor) for each in seen]
-    slow = all(bpm < _RATES_BPM[0] or (bpm < _CRAWLING_BPM and rise > _BROAD_RISE) for bpm, rise in rates)
-    fast = all(bpm > _RATES_BPM[1] or (bpm > _RACING_BPM and rise < _BRIEFEST_RISE) for bpm, rise in rates)
+    slow = all(bpm < (_CRAWLING_BPM if rise > _BROAD_RISE else _RATES_BPM[0]) for bpm, rise in rates)
+    fast = all(bpm > (_RACING_BPM if rise < _BRIEFEST_RISE else _RATES_BPM[1]) for bpm, rise in rates)
     if not any(each.steady for each in seen) or not (slow or fast):
         return None
-    fs, bpm = found[0].signal.fs, np.median([bpm for bpm, _ in rates])
     return (
-        f"at {fs:g} Hz the heart would beat {bpm:.0f} times a minute: "
+        f"at {found[0].signal.fs:g} Hz the heart would beat {np.median(rates, axis=0)[0]:.0f} times a minute: "
         f"the sampling rate is likely to be {'higher' if slow else 'lower'}, and --fs gives it"
     )
+
+
+def _at_another_rate(found: Sequence[Inspection]) -> tuple[list[_Stretch], float] | None:
+    """Under a rate that is wrong by far, an ordinary heart shows only when time is stretched or shrunk."""
+    pieces = [(counts, each.signal.fs) for each in found for counts in _pieces(each.signal)]
+    for factor in (3, 1 / 3, 7, 1 / 7, 1 / 20):
+        ordinary = [each for counts, fs in pieces if (each := _stretch(counts, fs * factor)).is_ordinary]
+        if 2 * len(ordinary) >= len(pieces):
+            return ordinary, factor
+    return None
 
 
 def _pieces(signal: Signal) -> Iterator[Counts]:

@@ -13,6 +13,7 @@ from holter.formats.ishne.header import MAGIC
 from holter.formats.prepare import prepare, resampled
 from holter.formats.scratch import Scratch
 from holter.formats.source import Counts, Hints, Signal, Source
+from holter.formats.table.columns import SAMPLE, SECONDS
 from holter.formats.wfdb import header as wfdb_header
 from holter.formats.wfdb import physionet
 from holter.formats.wfdb import read as wfdb_record
@@ -63,8 +64,6 @@ def open_input(path: PathLike, hints: Hints | None = None) -> Source:
 
 
 def _check(hints: Hints) -> None:
-    from holter.formats.text.header import SAMPLE, SECONDS
-
     check_choice("--decimal", hints.decimal or ".", ".,")
     check_choice("--time-unit", hints.time_unit or SAMPLE, [*SECONDS, SAMPLE])
     if hints.unit and not (names.millivolts_in(hints.unit) or names.is_count(hints.unit)):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from holter import Lead, Source, synthetic
-from holter.formats.reading import Signal, prepare
+from holter.formats.inputs import Signal, prepare
 from inputrig import BREATH, COUNTS, FS, MV, T, assert_holds, lead_names, load, opened, rows
 
 RANDOM = np.random.default_rng(0)

@@ -13,7 +13,7 @@ from holter.dump import Recording, opened
 from holter.errors import HolterError, worded
 from holter.files import PathLike
 from holter.formats.excerpt import Excerpt
-from holter.formats.naming import record_name
+from holter.formats.spelling import record_name
 from holter.formats.wfdb import annotations
 from holter.progress import Progress, shared
 from holter.settings import check_choice, check_mains
