@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from holter.analysis.events import Events
     from holter.analysis.reading import Reading
     from holter.analysis.second import analyse
+    from holter.formats.exports import decode
     from holter.formats.source import Hints, Source
-    from holter.formats.writing import decode
     from holter.opening import open_recording
     from holter.report import plot, write_report
     from holter.simulate import ReplayResult, replay
@@ -33,7 +33,7 @@ _LATE = {
     "ReplayResult": "simulate",
     "Source": "formats.source",
     "analyse": "analysis.second",
-    "decode": "formats.writing",
+    "decode": "formats.exports",
     "open_recording": "opening",
     "plot": "report",
     "replay": "simulate",

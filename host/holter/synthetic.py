@@ -10,7 +10,7 @@ import numpy.typing as npt
 from holter import arguments
 from holter.dump import Lead
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.spans import Span
 
 _GAIN = 200.0

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import holter
 from holter import INVALID, synthetic
-from holter.formats.reading import open_input
+from holter.formats.inputs import open_input
 from holtermpy import mpy
 from holtermpy.mpy import firmware_root
 from holtersim import Machine, unix

@@ -51,7 +51,7 @@ Image = Annotated[
 ]
 Records = Annotated[str | None, typer.Option(metavar="100,101", help="Only these records.")]
 
-# The fields of holter.formats.reading.Hints.
+# The fields of holter.formats.source.Hints.
 Fs = Annotated[float | None, typer.Option(metavar="HZ", help="The input's rate.")]
 Gain = Annotated[float | None, typer.Option(metavar="COUNTS_PER_MV", help="The input's gain.")]
 Zero = Annotated[int | None, typer.Option(metavar="COUNTS", help="The input's count for 0 mV.")]

@@ -36,7 +36,7 @@ def decode(
     as_json: common.Json = False,
 ) -> None:
     """Write dumps as WFDB, EDF+, ISHNE or CSV."""
-    from holter.formats.writing import format_named_by
+    from holter.formats.exports import format_named_by
 
     options: dict[str, Any] = {"format": format, "start": start, "stop": stop, "strict": strict, "force": force}
     options |= {
@@ -91,8 +91,8 @@ def _expand(paths: list[Path]) -> list[Path]:
 
 def _outputs(dumps: list[Path], folder: Path, format: str) -> dict[Path, Path]:
     """Give each dump a name in the folder whose files are no other's, on any disk. Boards number their dumps alike."""
-    from holter.formats.naming import likeness
-    from holter.formats.writing import output_paths
+    from holter.formats.exports import output_paths
+    from holter.formats.spelling import likeness
 
     outputs, taken = {}, set()
     for dump in dumps:
@@ -109,7 +109,7 @@ def _outputs(dumps: list[Path], folder: Path, format: str) -> dict[Path, Path]:
 
 def _one(dump: Path, output: Path, options: dict[str, Any]) -> tuple[dict[str, Any], str]:
     from holter.dump import read
-    from holter.formats import writing as exports
+    from holter.formats import exports
 
     options = dict(options)
     start_time = options.pop("start_time")

@@ -21,7 +21,7 @@ def demo(
     import numpy as np
 
     from holter import files, plot, read, report, simulate, synthetic
-    from holter.formats import writing as exports
+    from holter.formats import exports
 
     page, strip = output / "report.html", output / "strip.png"
     files.refuse_overwrite([page, strip], force)

@@ -12,7 +12,7 @@ from holter.analysis.events import Events, Kind
 from holter.analysis.reading import DEVICE, HOST, Reading
 from holter.cli import common
 from holter.dump import Recording
-from holter.formats.naming import distinct
+from holter.formats.spelling import distinct
 from holter.times import format_time
 
 Which = Annotated[str, common.one_of((DEVICE, HOST), "The recorder's own reading, or the host's second one.")]

@@ -36,7 +36,7 @@ def score(
     from holter.analysis import second
     from holter.dump import read
     from holter.errors import HolterError
-    from holter.formats.reading import locate
+    from holter.formats.inputs import locate
     from holter.score import read_reference
     from holter.score.dumps import score_dump
     from holter.times import format_time, parse_time

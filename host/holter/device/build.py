@@ -15,8 +15,8 @@ from holter.bounds import fit_warnings
 from holter.device import stock, uf2
 from holter.errors import HolterError, worded
 from holter.files import PathLike
-from holter.formats.prepare import LeadChoice
-from holter.formats.reading import Hints, Source, open_input, prepare
+from holter.formats.inputs import Hints, Source, open_input, prepare
+from holter.formats.source import LeadChoice
 from holter.settings import Options, codec_warnings
 from holter.times import Time
 from holtermpy import mpy

@@ -12,8 +12,8 @@ from holter.analysis.reading import HOST
 from holter.dump import INVALID, Lead, Recording
 from holter.errors import HolterError
 from holter.files import PathLike
+from holter.formats.inputs import Hints, Signal, Source, open_input, resampled
 from holter.formats.prepare import overruled
-from holter.formats.reading import Hints, Signal, Source, open_input, resampled
 from holter.opening import is_dump, open_recording
 from holter.progress import Progress
 from holter.report import forms, paper

@@ -8,7 +8,7 @@ import numpy as np
 
 from holter.analysis.remarks import Remark
 from holter.dump import Recording
-from holter.formats.naming import distinct
+from holter.formats.spelling import distinct
 from holter.times import format_time
 
 HOUR, DAY = 3600, 86400

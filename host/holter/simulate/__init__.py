@@ -14,8 +14,8 @@ from holter.dump import read
 from holter.dump.reached import st_warnings
 from holter.errors import HolterError, worded
 from holter.files import PathLike
-from holter.formats.prepare import LeadChoice
-from holter.formats.reading import Hints, Source, locate
+from holter.formats.inputs import Hints, Source, locate
+from holter.formats.source import LeadChoice
 from holter.progress import Progress
 from holter.settings import Options, codec_warnings
 from holter.simulate import engines

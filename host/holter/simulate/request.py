@@ -14,8 +14,8 @@ from holter.boards.device import device_settings, player_settings
 from holter.dump import INVALID
 from holter.errors import HolterError
 from holter.files import PathLike
-from holter.formats.prepare import LeadChoice
-from holter.formats.reading import Hints, Source, open_input, prepare, resampled
+from holter.formats.inputs import Hints, Source, open_input, prepare, resampled
+from holter.formats.source import LeadChoice
 from holter.progress import Progress, tracked
 from holter.settings import Options
 from holter.simulate.injected import Injected

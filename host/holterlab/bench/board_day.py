@@ -15,7 +15,7 @@ from holter.device.connection import Connection
 from holter.device.pull import pull
 from holter.dump import Recording, read
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.score import match
 from holter.simulate import emulate, replay

@@ -14,7 +14,7 @@ from holter.boards import Board
 from holter.cli import common
 from holter.device import build
 from holter.errors import HolterError
-from holter.formats.reading import Source, open_input, prepare
+from holter.formats.inputs import Source, open_input, prepare
 from holter.progress import Progress
 from holter.simulate import emulate
 from holter.simulate.request import at_electrodes, wired

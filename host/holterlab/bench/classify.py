@@ -8,7 +8,7 @@ from typing import Any
 
 from holter.cli import common
 from holter.cli.score import FIGURES, describe, percentages
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.score import DS1, DS2, SVDB, SVDB_HELD_OUT, Score, gross, read_reference
 from holter.score.dumps import score_dump

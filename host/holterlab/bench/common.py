@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from holter.dump import Recording, read
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.simulate import ReplayResult, replay
 

@@ -11,7 +11,7 @@ import typer
 from holter.cli import common
 from holter.dump import read
 from holter.errors import HolterError
-from holter.formats.reading import Source, open_input, prepare
+from holter.formats.inputs import Source, open_input, prepare
 from holter.progress import Progress
 from holter.settings import check_choice
 from holter.simulate import replay

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from holter.dump import Recording
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.score import LEARNING_SECONDS, Reference, compare, read_reference
 from holterlab.bench.common import replayed
 

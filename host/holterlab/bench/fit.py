@@ -9,7 +9,7 @@ import typer
 
 from holter.cli import common
 from holter.dump import INVALID, Recording
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.times import format_time
 from holterlab.bench import long

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from holter.errors import HolterError
-from holter.formats.prepare import LeadChoice, prepare
-from holter.formats.reading import open_input
-from holter.formats.source import Counts, Signal, Source
+from holter.formats.inputs import open_input
+from holter.formats.source import Counts, LeadChoice, Signal, Source, prepare
 
 
 def joined(records: Sequence[Path], seconds: float | None = None, leads: LeadChoice | None = None) -> Source:

@@ -14,7 +14,7 @@ import holtersim
 from holter.cli import common
 from holter.dump import INVALID, Description, frames, groups
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.settings import MOST_CODES, Options, firmware_settings
 from holterlab.bench.common import parallel, records, replayed

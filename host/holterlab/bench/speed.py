@@ -16,7 +16,7 @@ import typer
 from holter.cli import common
 from holter.dump import INVALID, read
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.simulate import replay
 from holter.times import format_time, parse_time

@@ -14,7 +14,7 @@ from holter.cli import common
 from holter.dump import Lead
 from holter.dump.recording import StTrend
 from holter.errors import HolterError
-from holter.formats.reading import Source
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.score import read_reference
 from holterlab.bench import filters

@@ -10,8 +10,8 @@ import numpy as np
 from holter.dump import INVALID, Lead
 from holter.dump.recording import Counts
 from holter.formats.excerpt import Excerpt
+from holter.formats.inputs import Signal, Source, resampled
 from holter.formats.ishne import header as ishne
-from holter.formats.reading import Signal, Source, resampled
 from holter.formats.spelling import in_ascii
 
 ENDINGS = (".ecg",)

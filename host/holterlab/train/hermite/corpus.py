@@ -9,7 +9,7 @@ import numpy as np
 from holter.analysis.hermite.features import Block, cut, describe, preferred_lead
 from holter.analysis.hermite.svm import CLASSES
 from holter.dump import INVALID
-from holter.formats.reading import open_input
+from holter.formats.inputs import open_input
 from holter.score import read_reference
 from holterlab import datasets
 from holterlab.train.hermite.fitting import Beats
