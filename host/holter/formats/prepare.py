@@ -38,7 +38,8 @@ def prepare(
     notices += [signal.notice for signal in signals if signal.notice]
     flagged = len(notices)
     signals = lead_off.applied(signals, source.signals, notices)
-    if source.format != "array" and start is None and stop is None:  # a program, or a choice of part, is taken as meant
+    # What a program has made, or the user has cut, is taken as it is meant.
+    if source.format != "array" and not source.prepared and start is None and stop is None:
         _refuse_void(source.name, signals, notices[flagged:])
     doubts = plausibility.doubts(signals)
 
@@ -55,6 +56,7 @@ def prepare(
         signals=tuple(signals),
         notices=(*notices, *doubts),
         origin=origin,
+        prepared=True,
         start=source.start and source.start + timedelta(seconds=first / fs),
         time_of_day=clock_after(source.time_of_day, first / fs),
     )

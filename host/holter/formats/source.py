@@ -83,6 +83,7 @@ class Source:
     time_of_day: time | None = None  # of the start, where the date is not known
     notices: tuple[str, ...] = ()
     origin: dict[str, str] = field(default_factory=dict)  # how it was cut and resampled, for the dump's description
+    prepared: bool = False  # it has been through `prepare`
 
     @classmethod
     def from_array(

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from holter.errors import HolterError
-from holter.formats.inputs import open_input
-from holter.formats.source import Counts, LeadChoice, Signal, Source, prepare
+from holter.formats.inputs import open_input, prepare
+from holter.formats.source import Counts, LeadChoice, Signal, Source
 
 
 def joined(records: Sequence[Path], seconds: float | None = None, leads: LeadChoice | None = None) -> Source:
