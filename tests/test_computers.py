@@ -19,7 +19,7 @@ from holtercc import compiler
 from holterlab.bench import common
 from holtermpy import mpy
 from holtersim import Machine
-from holtersim.fast import runtime
+from holtersim.fast import native, runtime
 
 ROOT = Path(__file__).parent.parent
 SOURCES = [path for folder in ("toolchain", "host", "sim") for path in (ROOT / folder).rglob("*.py")]
@@ -123,7 +123,7 @@ def translated(tmp_path_factory):
     path, build = tmp_path_factory.mktemp("c") / "kernels.c", holtercc.build
 
     def keep(name, key, source, flags=()):
-        path.write_text(source(), encoding="utf-8")
+        path.write_text(source().replace("kernel.h", (native.HERE / "kernel.h").as_posix()), encoding="utf-8")
         return build(name, key, source, flags)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -138,7 +138,7 @@ def test_all_our_c_compiles_for_windows_and_macos_and_exports_the_same(translate
     pytest.importorskip("ziglang")
     lief = pytest.importorskip("lief")
     sources = [translated, *(path for folder in ("host", "sim") for path in (ROOT / folder).rglob("*.c"))]
-    assert len(sources) >= 9
+    assert len(sources) >= 8
 
     def exports(source, command, library):
         flags = ["-O0", f"-I{source.parent}", f"-I{source.parent.parent}"]

@@ -1,5 +1,6 @@
 """Kernels compiled by mpy-cross: their numbers, their faults, and the clock around them."""
 
+import gc
 import time
 from array import array
 
@@ -27,6 +28,32 @@ def peek(table: ptr32, other: ptr32, index: int) -> int:
 @micropython.viper
 def poke(table: ptr8, index: int):
     table[index] = 1
+
+@micropython.viper
+def fields(table: ptr32, far: int) -> int:
+    total = table[0] + table[2] + table[1]
+    if far:
+        total += table[9]
+    return total
+
+@micropython.viper
+def either(one: ptr32, other: ptr32, index: int) -> int:
+    table = one
+    if index:
+        table = other
+    return table[index]
+
+@micropython.viper
+def askew(table: ptr8, offset: int) -> int:
+    return ptr32(int(table) + offset)[0]
+
+@micropython.viper
+def relay(table: ptr32, index: int) -> int:
+    return int(peek(table, table, index))
+
+@micropython.viper
+def again(depth: int):
+    again(depth + 1)
 
 @micropython.viper
 def spin(count: int):
@@ -68,6 +95,13 @@ def test_a_kernel_gives_the_numbers_that_python_gives(root, sample, a, b):
         ("peek", (array("i", [0] * 4), array("i", [0] * 4), -1), "read at byte -4 of `table`"),
         ("peek", (bytearray(6), bytearray(), 1), "read at byte 4 of `table`, which has 6"),
         ("peek", (0x20000000, 0, 0), "read through a stray pointer, 0x20000000"),
+        ("peek", (array("i", [0] * 4), array("i", [0] * 4), 1 << 23), "read at byte 33554432 of `table`"),
+        ("fields", (bytearray(8), 0), "read at byte 8 of `table`, which has 8"),
+        ("fields", (bytearray(12), 1), "read at byte 36 of `table`, which has 12"),
+        ("either", (bytearray(64), bytearray(8), 2), "read at byte 8 of `other`, which has 8"),
+        ("askew", (bytearray(64), 2), "read at byte 2 of `table`.* out of alignment"),
+        ("again", (0,), ".* calls itself without end"),
+        ("mix", (1,) * 40, "was called with the wrong number of arguments, 40"),
         ("poke", (bytearray(3), 3), "wrote at byte 3 of `table`"),
         ("poke", (b"constant", 0), "wrote at byte 0 .* read-only"),
         ("mix", (1, 0), "divided by zero"),
@@ -80,6 +114,29 @@ def test_a_fault_stops_the_run_and_names_the_kernel(sample, name, arguments, mes
     with pytest.raises(KernelFault, match=f"kernel sample.{name} {message}"):
         getattr(sample, name)(*arguments)
     assert sample.mix(7, 2) == sample.mix(7, 2)  # the machine is still usable
+
+
+@pytest.mark.parametrize("kernels", ["thumb", "xtensa"])
+def test_a_buffer_need_hold_only_what_is_used(root, kernels):
+    sample, table = Machine(kernels, root=root).load("sample"), array("i", [1, 2, 4])
+    assert (sample.fields(table, 0), sample.either(b"", table, 2), sample.askew(table, 8)) == (7, 4, 4)
+    with pytest.raises(KernelFault, match=r"kernel sample\.peek read at byte 12 of `table`"):
+        sample.relay(table, 3)
+
+
+@pytest.mark.parametrize("wrong", [None, 1.5, "text", [1], memoryview(bytes(8))[::2]])
+def test_an_argument_that_is_no_int_or_buffer_is_refused_and_leaves_none_borrowed(sample, wrong):
+    table = array("i", [5])
+    with pytest.raises((TypeError, BufferError)):
+        sample.peek(table, wrong, 0)
+    table.append(6)  # raises if it is still lent out
+    assert sample.peek(table, table, True) == 6
+
+
+def test_a_kernel_outlives_its_machine(root):
+    mix = Machine(root=root).load("sample").mix
+    gc.collect()
+    assert mix(7, 2) == Machine("python", root=root).load("sample").mix(7, 2)
 
 
 def test_what_mpy_cross_refuses_is_explained(root):

@@ -1,19 +1,13 @@
 """The fast engine's estimate of bytecode: what makes the same operation cost more or less."""
 
-import pickle
-
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from holtersim import Machine
-from holtersim.fast import bigint, costs
+from holtersim.fast import costs
 from holtersim.fast.costs import Kind, Price, Prices
 
-SOURCE = f"""
+SOURCE = """
 from binascii import crc32
-from micropython import const
-_THREE = const(3)
 class Plain:
     def __init__(self):
         self.one = self.two = 1
@@ -30,26 +24,17 @@ def reads(turns):
         x = plain.two
 def either(a):
     return a or plain.two
-def arithmetic(a, b):
-    return (a * b + 1 >> 20) + 1
 def garbage(view):
     return view[1:2]
 def copies(to, data):
     to[:] = data
 def checks(data):
     return crc32(data)
-def constants():
-    return _THREE + 1, plain, 4, _THREE, _THREE << 4, None
 def chooses(a, b):
     if a or b:
         x = 1
     else:
         x = 2
-def skips(a):
-    if a:
-        x = a
-    if a:
-        {"x = a; " * 40}
 plain, guarded = Plain(), Guarded()
 """
 
@@ -59,9 +44,9 @@ def incurred(tmp_path_factory):
     root = tmp_path_factory.mktemp("priced")
     (root / "sample.py").write_text(SOURCE)
 
-    def count(kind, function, *arguments, price=None, collection=(0, 1), zero_entry=None):
+    def count(kind, function, *arguments, price=None, collection=(0, 1)):
         kinds = {each.name.lower(): Price(0, 0, []) for each in Kind} | {kind.name.lower(): price or Price(1, 0, [])}
-        machine = Machine(root=root, prices=Prices(40, *collection, kinds, zero_entry))
+        machine = Machine(root=root, prices=Prices(40, *collection, kinds))
         module = machine.load("sample")
         before = machine.clock.busy
         getattr(module, function)(*arguments)
@@ -89,30 +74,10 @@ def test_a_copy_and_a_crc_cost_by_their_bytes(incurred):
     assert [incurred(Kind.CRC_BLOCK, "checks", bytes(size)) for size in (0, 1600)] == [0, 100]
 
 
-def test_each_small_constant_has_its_own_word_of_flash(incurred):
-    assert [incurred(kind, "constants") for kind in (Kind.SMALL_CONSTANT, Kind.CONSTANT)] == [3, 2]
-    assert incurred(Kind.CONSTANT, "constants", price=Price(0, 0, []), zero_entry=1000) == 2 * 40
-
-
 def test_branches_go_as_the_compiler_lays_them_out(incurred):
-    kinds = (Kind.BRANCH_IF_TRUE, Kind.BRANCH, Kind.JUMP, Kind.TRUTH)
-    assert [incurred(kind, "chooses", 1, 0) for kind in kinds] == [1, 0, 1, 0]
-    assert [incurred(kind, "chooses", [], None) for kind in kinds] == [1, 1, 0, 1]
-    assert incurred(Kind.FAR_BRANCH, "skips", 0) == 1
-
-
-def test_only_large_integers_cost_more(incurred):
-    kinds = (Kind.BIG_MULTIPLY, Kind.BIG_ADD, Kind.BIG_SHIFT)
-    assert [incurred(kind, "arithmetic", 1 << 20, 1 << 20) for kind in kinds] == [1, 1, 1]
-    assert [incurred(kind, "arithmetic", 1 << 10, 1 << 19) for kind in kinds] == [0, 0, 0]
-
-
-@given(st.integers(1 << 30, 1 << 70), st.integers(-(1 << 40), 1 << 40).filter(bool))
-def test_a_large_integer_is_still_that_integer(large, other):
-    big = bigint.maker(lambda kind: None)(large)
-    for operation in ("a + b", "b - a", "a * b", "b // a", "a % b", "a >> 9", "a & b", "-a", "a < b", "max(a, b)"):
-        assert eval(operation, {"a": big, "b": other}) == eval(operation, {"a": large, "b": other})
-    assert (str(big), hash(big), type(pickle.loads(pickle.dumps(big)))) == (str(large), hash(large), int)
+    kinds = (Kind.BRANCH_IF_TRUE, Kind.BRANCH, Kind.JUMP)
+    assert [incurred(kind, "chooses", 1, 0) for kind in kinds] == [1, 0, 1]
+    assert [incurred(kind, "chooses", [], None) for kind in kinds] == [1, 1, 0]
 
 
 def test_three_lines_of_one_set_miss_every_time_and_two_only_once(incurred):
@@ -120,6 +85,13 @@ def test_three_lines_of_one_set_miss_every_time_and_two_only_once(incurred):
         return incurred(Kind.ATTRIBUTE, "reads", 10, price=Price(0, 0, [[2048 * way, 2] for way in range(lines)])) / 40
 
     assert (misses(2), misses(3)) == (4, 60)
+
+
+def test_a_long_run_costs_its_mean_while_the_caches_are_not_followed(incurred):
+    thrashing = Price(7, 0, [[2048 * way, 2] for way in range(3)])
+    assert incurred(Kind.ATTRIBUTE, "reads", 400_000, price=thrashing) == 400_000 * (7 + 6 * 40)
+    once = Price(7, 0, [[0, 2]])
+    assert incurred(Kind.ATTRIBUTE, "reads", 400_000, price=once) == 400_000 * 7 + 2 * 40
 
 
 def test_garbage_pays_its_share_of_a_collection(incurred):

@@ -5,6 +5,7 @@ import re
 import struct
 from array import array
 from collections import defaultdict
+from types import ModuleType
 
 import capstone
 import pytest
@@ -13,11 +14,12 @@ from unicorn import arm_const as arm
 
 from holtermpy import thumb
 from holtermpy.mpy import Mpy
-from holtersim import TranslationError
-from holtersim.fast.runtime import Runtime, Signature
+from holtersim import Machine, TranslationError
+from holtersim.fast.bytecode import Operations
+from holtersim.fast.runtime import Signature
 from holtersim.fast.translate import translate
 
-ARGUMENTS, STACK_TOP, BUFFER, CODE = 4 << 24, (6 << 24) + 1024, 8 << 24, 0x1000  # the first three as in runtime.h
+ARGUMENTS, STACK_TOP, BUFFER, CODE = 4 << 24, (6 << 24) + 1024, 8 << 24, 0x1000  # as in values.py and machine.h
 MODULO = 47  # a runtime helper; odd, so that it is a Thumb address too
 DEPTH = 5 + 8  # words of stack when the instruction under test is reached
 NOP = 0xBF00
@@ -91,7 +93,7 @@ def cases(accepted):
             yield form, [0x4A00, 0xE001, 0x5678, 0x9234]
             yield "add pc, R", [0x4A00, 0x4497, 4, 0, marker]
         elif form == "blx R":
-            yield form, [0x4798]
+            yield form, [0x2300 | MODULO, 0x4798]  # after: movs r3, #MODULO
         else:
             usable = [opcode for opcode in opcodes if fits_the_frame(opcode)]
             yield from ((form, [opcode]) for opcode in chance.sample(usable, min(3, len(usable))))
@@ -111,8 +113,8 @@ def initial(instruction, chance):
         values[int(address[1])] = BUFFER + 192
         if address[2]:
             values[int(address[2])] = chance.randrange(-8, 8) * 4 & 0xFFFFFFFF
-    if text.startswith("blx"):
-        values[1], values[3] = values[1] or 1, MODULO
+    if instruction[-1] == 0x4798:
+        values[1] = values[1] or 1
     return array("I", values)
 
 
@@ -146,11 +148,12 @@ def on_unicorn(code, memory):
 
 
 def translated(programs):
-    """Return each program as a function, and the list to which a call appends its counted cycles."""
-    runtime, counts = Runtime(), []
+    """Return each program as a function, and the state in which a call leaves its counted cycles."""
+    machine, module = Machine(), Mpy(kernels=programs)
+    account = machine.clock.ledger.add(ModuleType("cases"), Operations(), module)
     signatures = [Signature(f"case{index}", ("buffer",), False) for index in range(len(programs))]
-    numbers = runtime.add("cases", Mpy(kernels=programs), signatures)
-    return [runtime.function(number, lambda counted, *_: counts.append(counted)) for number in numbers], counts
+    numbers = machine.runtime.add("cases", module, signatures)
+    return [machine.runtime.function(number, account) for number in numbers], machine.runtime.state
 
 
 def test_every_accepted_form_does_what_unicorn_does(accepted):
@@ -183,10 +186,8 @@ def test_every_accepted_instruction_takes_the_cycles_in_arms_table(accepted):
 def test_a_run_counts_taken_branches_and_long_jumps():
     loop = words(0xB500, 0x2005, 0x3801, 0xD1FD, 0xBD00)  # push {lr}; movs r0, #5; 1: subs r0, #1; bne 1b; pop {pc}
     jump = words(0xB500, NOP, 0x4900, 0x448F, 2, 0, 0xBD00)  # push {lr}; nop; ldr r1, =2; add pc, r1; pop {pc}
-    functions, counts = translated([loop, jump])
-    for function in functions:
-        function()
-    assert counts == [2 + 1 + 5 * 1 + 4 * 2 + 1 + 4, 2 + 1 + 2 + 2 + 4]
+    functions, state = translated([loop, jump])
+    assert [function() or state.counted for function in functions] == [2 + 1 + 5 * 1 + 4 * 2 + 1 + 4, 2 + 1 + 2 + 2 + 4]
 
 
 @pytest.mark.parametrize(

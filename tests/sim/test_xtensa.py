@@ -17,7 +17,7 @@ from holtermpy.mpy import firmware_root
 from holtermpy.xtensa import semantics
 from holtersim import KernelFault, Machine, TranslationError
 from holtersim.fast import bytecode
-from holtersim.fast.runtime import Runtime
+from holtersim.fast.runtime import Runtime, kernel_of
 from holtersim.fast.translate import translate
 from rig import dump_of
 from xtensarig import ENTRY, RETW, Labwired, addi, l32i, op24, rri8, rrr, words
@@ -57,25 +57,24 @@ class Tap:
             return add(runtime, name, module, signatures)
 
         def tapped_link(runtime, number, namespace):
-            numbers = {name: getattr(value, "kernel_number", None) for name, value in namespace.items()}
-            known = {name: runtime._signatures[each].name for name, each in numbers.items() if isinstance(each, int)}
+            known = {name: kernel.name for name, value in namespace.items() if (kernel := kernel_of(value))}
             self.modules[namespace["__name__"]][2].update(known)
             link(runtime, number, namespace)
 
-        def tapped_function(runtime, number, charge):
+        def tapped_function(runtime, number, account):
             kernel, name, count = (
-                function(runtime, number, charge),
-                runtime._signatures[number].name,
+                function(runtime, number, account),
+                runtime.signatures[number].name,
                 itertools.count(1),
             )
-            self._again[name] = (function(runtime, number, lambda *_: None), runtime._state)
+            self._again[name] = (kernel, runtime.state)
 
             def call(*arguments):
                 if next(count).bit_count() == 1:
                     self.calls[name, self.kind].append([a if isinstance(a, int) else bytes(a) for a in arguments])
                 return kernel(*arguments)
 
-            call.kernel_number = number
+            call.__wrapped__ = kernel
             return call
 
         patch.setattr(Runtime, "add", tapped_add)
@@ -205,9 +204,8 @@ def test_cycles_follow_the_stated_rule(tmp_path):
     (tmp_path / "loop.py").write_text(f"import micropython\n@micropython.viper\n{source}\n")
     machine, spent = Machine("xtensa", root=tmp_path), []
     for count in (0, 1, 101):
-        before = machine.clock.counted[:]
         assert machine.load("loop").total(words(3), count) == 3 * count
-        spent.append(sum(machine.clock.counted) - sum(before))
+        spent.append(machine.runtime.state.counted)
     assert spent[2] - spent[1] == 100 * (spent[1] - spent[0])
 
     load, use, other = l32i(2, 3, 0), addi(4, 2, 1), addi(2, 4, 1)

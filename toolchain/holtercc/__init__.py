@@ -18,9 +18,9 @@ import cffi
 
 from holtercc.compiler import SUFFIX, compile_library, find_compiler, words
 from holtercc.errors import CompileError
-from holtercc.folders import cache_dir, keep
+from holtercc.folders import cache_dir, cached, keep
 
-__all__ = ["CompileError", "build", "cache_dir", "find_compiler", "keep", "load"]
+__all__ = ["CompileError", "build", "cache_dir", "cached", "find_compiler", "keep", "load"]
 
 
 def build(name: str, key: bytes, source: Callable[[], str], flags: Sequence[str] = ()) -> Path:

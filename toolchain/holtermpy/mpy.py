@@ -20,7 +20,6 @@ from holtermpy.errors import FirmwareError
 PACKAGE = "holterfw"
 
 _HEADER_BYTES = 4
-_CHECK_BYTES = 32  # the SHA-256 that follows a file in the cache
 _BYTECODE, _VIPER = 0, 2  # kinds of raw code
 _FUN_TABLE, _INT, _TUPLE = 0, 7, 10  # kinds of constant
 _SINGLETONS = (1, 2, 3, 4)  # None, False, True and Ellipsis have no data
@@ -52,23 +51,14 @@ def compile_module(path: Path, arch: str = "armv6m") -> bytes:
     """Return the `.mpy` file for a source file, made small: the same bytes are flashed and simulated."""
     package = package_of(path)
     facts = (arch, _shown_as(path), package and sorted(prune.bases(package)))
-    key = hashlib.sha256(tools_digest() + repr(facts).encode() + path.read_bytes()).hexdigest()
-    kept = holtercc.cache_dir("mpy") / f"{key[:32]}.mpy"
-    if kept.exists():
-        stored = kept.read_bytes()
-        data, check = stored[:-_CHECK_BYTES], stored[-_CHECK_BYTES:]
-        if hashlib.sha256(data).digest() == check:  # a damaged copy must never reach a board
-            return data
-    data = cross_compile(path, arch)
-    if package:
-        data = _renamed(data, prune.short_names(ast.parse(path.read_bytes()), package))
-    if arch in ("armv6m", "xtensawin"):
-        data = _tightened(data, arch)
-    with tempfile.TemporaryDirectory(dir=kept.parent) as scratch:
-        draft = Path(scratch, kept.name)
-        draft.write_bytes(data + hashlib.sha256(data).digest())
-        holtercc.keep(draft, kept)
-    return data
+
+    def make() -> bytes:
+        data = cross_compile(path, arch)
+        if package:
+            data = _renamed(data, prune.short_names(ast.parse(path.read_bytes()), package))
+        return _tightened(data, arch) if arch in ("armv6m", "xtensawin") else data
+
+    return holtercc.cached("mpy", tools_digest() + repr(facts).encode() + path.read_bytes(), make)
 
 
 def cross_compile(path: Path, arch: str = "armv6m") -> bytes:

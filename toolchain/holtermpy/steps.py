@@ -2,22 +2,50 @@
 
 from dataclasses import dataclass
 from types import ModuleType
+from typing import NamedTuple
 
 from holtermpy.errors import TranslationError
+
+Operand = str | int
+"""A constant, or a variable: a register, a flag, or a word of the stack, where `s1` is just below the caller's."""
+
+# The forms that both cores have. Each is an expression of C on unsigned words, as any other form is.
+MOVE, ADD, SUBTRACT, MULTIPLY = "{0}", "{0} + {1}", "{0} - {1}", "{0} * {1}"
+AND, OR, XOR = "{0} & {1}", "{0} | {1}", "{0} ^ {1}"
+SHIFT_LEFT = "{1} < 32 ? {0} << ({1} & 31) : 0"
+SHIFT_RIGHT = "{1} < 32 ? {0} >> ({1} & 31) : 0"
+SHIFT_SIGNED = "(int32_t){0} >> ({1} < 32 ? {1} : 31)"
+LESS = "(int32_t){0} < (int32_t){1}"
+
+# These are not expressions.
+LOAD = "load"  # of bytes, at an address
+STORE = "store"  # of bytes, at an address, of a value
+CALL = "call"  # of one of MicroPython's helpers, with three arguments
+STACK_ADDRESS = "stack address"  # of a word, by its number
+
+
+class Effect(NamedTuple):
+    """One thing that an instruction does: it gives a variable, or none, the value of a form on operands."""
+
+    to: str
+    form: str
+    operands: tuple[Operand, ...]
+
+
+def effect(to: str, form: str, *operands: Operand) -> Effect:
+    return Effect(to, form, operands)
 
 
 @dataclass(frozen=True)
 class Step:
     """One instruction. Addresses are offsets into the kernel; depths are words of stack in use."""
 
-    code: str
+    effects: list[Effect]
     cycles: int  # for a conditional branch, when it is not taken
     depth: int  # afterwards
     follows: int | None  # the next instruction, unless it always branches or returns
     target: int | None = None  # where it may branch to
-    condition: str = "1"
-    calls: bool = False
-    exposes_stack: bool = False  # it takes the address of a stack word, for a runtime helper to read
+    condition: Effect | None = None
     text: str = ""  # as an assembler would have it
 
 

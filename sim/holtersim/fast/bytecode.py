@@ -7,22 +7,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from holtermpy import mpy
-from holtersim.fast import bigint
 from holtersim.fast.costs import Kind
 
-# The globals of an instrumented module. TRACE(step) notes a run of operations. SEE(key, subject), which returns the
-# subject, shows what some of them work on; SEEN[key] says that it has been shown. BIG(result) is given each
-# product and left shift that is not a small integer. SIZED(kind, data), which returns the data, notes its length.
-GLOBALS = TRACE, SEE, SEEN, BIG, SIZED = "__trace__", "__see__", "__seen__", "__big__", "__sized__"
+# The globals of an instrumented module. TRACE(run) notes a run of operations. SEE(key, subject), which returns the
+# subject, shows what some of them work on; SEEN[key] says that it has been shown. SIZED(kind, data), which returns
+# the data, notes its length.
+GLOBALS = TRACE, SEE, SEEN, SIZED = "__trace__", "__see__", "__seen__", "__sized__"
 
-_OPERATION_BITS = 16  # as in pricing.c
 _STRAIGHT = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Expr, ast.Pass)
 _LEAVING = (ast.Return, ast.Raise, ast.Break, ast.Continue)
 _INNER_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _SCOPES = (ast.Module, ast.ClassDef, ast.FunctionDef, *_INNER_SCOPES)
 _STACK_FRAME_WORDS = 11  # VM_MAX_STATE_ON_STACK: a larger frame is taken from the heap at each call
-_SMALL_CONSTANTS = range(-16, 48)  # MP_BC_LOAD_CONST_SMALL_INT_MULTI
-_NEAR_BYTES = 63  # the furthest that a branch with one byte for its distance goes
 _OPERATORS: dict[type[ast.AST], Kind] = {
     **dict.fromkeys((ast.Add, ast.Sub), Kind.ADD),
     ast.LShift: Kind.LEFT_SHIFT,
@@ -49,22 +45,17 @@ class Operation:
     times: int = 1
     is_last: bool = False  # of its run
     key: int | None = None  # under which it waits for its subject
-    constant: int | None = None  # if it is a small one
 
 
 @dataclass
 class Operations:
-    """Those of a module. The first are each a run of their own, for `bigint.KINDS`."""
+    """Those of a module."""
 
-    all: list[Operation] = field(default_factory=lambda: [Operation(kind, is_last=True) for kind in bigint.KINDS])
+    all: list[Operation] = field(default_factory=list)
+    runs: list[int] = field(default_factory=list)  # the index of the first of each
     waiting: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))  # indexes, by key
     keys: int = 0
     folded_away: set[str] = field(default_factory=set)  # the constants that the compiler keeps no global for
-
-
-def step(number: int, first: int) -> int:
-    """Return what the trace holds for the run that begins with an operation of the module with this number."""
-    return number << _OPERATION_BITS | first
 
 
 def is_kernel(node: ast.AST) -> bool:
@@ -73,21 +64,20 @@ def is_kernel(node: ast.AST) -> bool:
     return any(ast.unparse(decorator) == "micropython.viper" for decorator in decorators)
 
 
-def instrument(tree: ast.Module, compiled: mpy.Mpy, number: int) -> Operations:
-    """Make every function of a module but its kernels leave a trace, as the module with this number."""
-    constants: dict[str, Any] = {}
+def instrument(tree: ast.Module, compiled: mpy.Mpy) -> Operations:
+    """Make every function of a module but its kernels leave a trace."""
+    constants = set()
     for node in tree.body:
         match node:
-            case ast.Assign(targets=[ast.Name(id=name)], value=ast.Call(func=ast.Name(id="const"), args=[value])):
-                constants[name] = _evaluate(value, constants)
+            case ast.Assign(targets=[ast.Name(id=name)], value=ast.Call(func=ast.Name(id="const"))):
+                constants.add(name)
     operations = Operations(folded_away={name for name in constants if name.startswith("_")})
     code = dict(zip(_scopes(tree), compiled.bytecode, strict=False))
     for node in tree.body:
         for function in node.body if isinstance(node, ast.ClassDef) else [node]:
             if isinstance(function, ast.FunctionDef) and not is_kernel(function):
-                tracer = _Tracer(function, function is not node, constants, operations, number)
+                tracer = _Tracer(function, function is not node, constants, operations)
                 tracer.instrument(code.get(function, b"\0"))
-                _Overflows().generic_visit(function)
     return operations
 
 
@@ -99,19 +89,6 @@ def _scopes(node: ast.AST) -> Iterator[ast.AST]:
         yield node
     for child in ast.iter_child_nodes(node):
         yield from _scopes(child)
-
-
-def _evaluate(node: ast.expr, constants: dict[str, Any]) -> Any:
-    """Return the value of an expression that the compiler works out itself."""
-    if isinstance(node, ast.Constant | ast.Name):
-        return node.value if isinstance(node, ast.Constant) else constants[node.id]
-    return eval(compile(ast.Expression(node), "<constant>", "eval"), {}, constants)
-
-
-def _far(block: list[ast.stmt]) -> list[Kind]:
-    """Return what a branch across a block costs more. An attribute or a call is two bytes of it, and the rest one."""
-    nodes = (node for statement in block for node in ast.walk(statement) if isinstance(node, ast.expr))
-    return [Kind.FAR_BRANCH] * (sum(1 + isinstance(node, ast.Attribute | ast.Call) for node in nodes) > _NEAR_BYTES)
 
 
 def _calls(node: ast.AST, name: str) -> bool:
@@ -135,37 +112,10 @@ def _shown(key: int, subject: ast.expr) -> ast.expr:
     return ast.IfExp(seen, subject, _call(SEE, key, subject, subject), **place)
 
 
-class _Overflows(ast.NodeTransformer):
-    """Turns `a * b` into `a * b` if that is a small integer, and else `BIG(a * b)`; and `a << b` likewise."""
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        if not isinstance(node.op, ast.Mult | ast.LShift):
-            return node
-        place = _at(node)
-        result = ast.Name("__result__", ast.Load(), **place)
-        kept = ast.NamedExpr(ast.Name(result.id, ast.Store(), **place), node, **place)
-        is_int = ast.Compare(
-            ast.Attribute(kept, "__class__", ast.Load(), **place),
-            [ast.Is()],
-            [ast.Name("int", ast.Load(), **place)],
-            **place,
-        )
-        bounds = [ast.Constant(bound, **place) for bound in (-bigint.SMALL, bigint.SMALL)]
-        is_small = ast.Compare(bounds[0], [ast.LtE(), ast.Lt()], [result, bounds[1]], **place)
-        test = ast.BoolOp(ast.And(), [is_int, is_small], **place)
-        return ast.IfExp(test, result, ast.Call(ast.Name(BIG, ast.Load(), **place), [result], [], **place), **place)
-
-    def visit(self, node: ast.AST) -> ast.AST:
-        return node if isinstance(node, _SCOPES) else super().visit(node)
-
-
 class _Tracer:
     """Turns one function's statements into the operations that MicroPython's compiler would, in their order."""
 
-    def __init__(
-        self, function: ast.FunctionDef, is_method: bool, constants: dict[str, Any], operations: Operations, number: int
-    ) -> None:
+    def __init__(self, function: ast.FunctionDef, is_method: bool, constants: set[str], operations: Operations) -> None:
         nodes = list(ast.walk(function))
         self._locals = {node.arg for node in nodes if isinstance(node, ast.arg)}
         self._locals |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
@@ -173,7 +123,6 @@ class _Tracer:
         self._self = function.args.args[0].arg if is_method and function.args.args else None
         self._constants = constants
         self._operations = operations
-        self._number = number
         self._entry_key = self._new_key()  # for the globals, and the attributes of `self`, all seen on entry
         self._run: list[Operation] = []
 
@@ -182,7 +131,6 @@ class _Tracer:
         first = int(ast.get_docstring(function) is not None)
         entry = [Operation(Kind.FUNCTION), Operation(Kind.FRAME_WORD, times=frame_words)]
         entry += [Operation(Kind.LARGE_FRAME)] * (frame_words > _STACK_FRAME_WORDS)
-        entry += [Operation(Kind.LONG_PRELUDE)] * (code[0] >> 7)
         place = _at(function)
         subject = ast.Name(self._self, ast.Load(), **place) if self._self else ast.Constant(None, **place)
         shown = ast.Expr(_shown(self._entry_key, subject), **place)
@@ -203,10 +151,11 @@ class _Tracer:
         run[-1].is_last = True
         filed, first = self._operations, len(self._operations.all)
         filed.all += run
+        filed.runs.append(first)
         for index, operation in enumerate(run, first):
             if operation.key is not None:
                 filed.waiting[operation.key].append(index)
-        return _call(TRACE, step(self._number, first), where)
+        return _call(TRACE, len(filed.runs) - 1, where)
 
     def _block(self, statements: list[ast.stmt], before: list[Operation]) -> list[ast.stmt]:
         """Put a note in front of each run of statements that ends at a branch or a call. The first has `before`."""
@@ -229,13 +178,10 @@ class _Tracer:
         self._run = each_turn
         if isinstance(statement, ast.While) and not self._folded(statement.test):  # the test comes after the body
             statement.test = self._apart(statement.test, branch_if=True)
-            self._do(*_far(statement.body))
         elif isinstance(statement, ast.If) and statement.orelse and not isinstance(statement.body[-1], _LEAVING):
             self._do(Kind.JUMP)
         elif isinstance(statement, ast.For):
-            self._do(
-                *[Kind.RANGE_TURN, *_far(statement.body)] if _calls(statement.iter, "range") else [Kind.ITERATOR_TURN]
-            )
+            self._do(Kind.RANGE_TURN if _calls(statement.iter, "range") else Kind.ITERATOR_TURN)
             if _calls(statement.iter, "enumerate") or _calls(statement.iter, "zip"):
                 self._do(Kind.ENUMERATE_TURN)
             if isinstance(statement.target, ast.Tuple):
@@ -246,7 +192,7 @@ class _Tracer:
                     setattr(owner, part, self._block(block, each_turn if part == "body" else []))
 
     def _apart(self, node: ast.expr, branch_if: bool | None = None, before: Iterable[Kind] = ()) -> ast.expr:
-        """Return a value or a condition that may be skipped or repeated, with its own note: `TRACE(step) or node`."""
+        """Return a value or a condition that may be skipped or repeated, with its own note: `TRACE(run) or node`."""
         outer, self._run = self._run, list(map(Operation, before))
         if branch_if is None:
             self._value(node)
@@ -287,11 +233,8 @@ class _Tracer:
                 self._run.append(Operation(load, store.name, key=store.key))
                 self._value(node.value)
                 self._run += [Operation(_OPERATORS[type(node.op)]), store]
-                if not isinstance(node.target, ast.Name):
-                    self._do(Kind.IN_PLACE)
             case ast.If():
                 node.test = self._test(node.test)
-                self._do(*_far(node.body))
             case ast.While() | ast.Break() | ast.Continue():
                 self._do(Kind.JUMP)
             case ast.For(iter=ast.Call(args=limits)) if _calls(node.iter, "range"):
@@ -317,9 +260,6 @@ class _Tracer:
             case _ if not self._folded(node):
                 self._value(node)
                 self._do(Kind.BRANCH_IF_TRUE if branch_if else Kind.BRANCH)
-                if isinstance(node, ast.Name | ast.Attribute):
-                    self._run.append(Operation(Kind.TRUTH, times=0, key=(key := self._new_key())))
-                    return _shown(key, node)
         return node
 
     def _values(self, nodes: Iterable[ast.AST | None]) -> None:
@@ -340,11 +280,7 @@ class _Tracer:
         stores = isinstance(getattr(node, "ctx", None), ast.Store)
         match node:
             case ast.expr() if self._folded(node):
-                value = _evaluate(node, self._constants)
-                is_small = type(value) is int and value in _SMALL_CONSTANTS
-                self._run.append(
-                    Operation(Kind.SMALL_CONSTANT, constant=value) if is_small else Operation(Kind.CONSTANT)
-                )
+                self._do(Kind.CONSTANT)
             case ast.Name(id=name) if name in self._locals:
                 self._do(Kind.LOCAL)
             case ast.Name(id=name):

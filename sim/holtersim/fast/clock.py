@@ -13,17 +13,11 @@ _TICKS_PERIOD = 1 << 30  # MicroPython's ticks_ms and ticks_us wrap here
 
 
 class Clock:
-    """Keeps time in CPU cycles.
+    """Keeps time in CPU cycles. `ledger` has those that were spent."""
 
-    `counted` and `estimated` hold, for each firmware module, those of its kernels and of the helpers that they call.
-    `ledger` has those of its bytecode, and of the flash cache's misses.
-    """
-
-    def __init__(self, hz: int, realtime: bool = False, prices: costs.Prices | None = None) -> None:
+    def __init__(self, hz: int, realtime: bool = False, ledger: Ledger | None = None) -> None:
         self.hz = hz
-        self.counted: list[int] = []
-        self.estimated: list[int] = []
-        self.ledger = Ledger(prices or costs.measured())
+        self.ledger = ledger or Ledger(costs.measured())
         self.idle = 0
         self._origin = 0.0  # seconds: the time of cycle 0, had the clock always been `hz`
         self._alarms: list[tuple[float, int, Callable[[], object]]] = []
@@ -33,7 +27,7 @@ class Clock:
     @property
     def busy(self) -> int:
         """Cycles spent running firmware."""
-        return sum(self.counted) + sum(self.estimated) + self.ledger.total()
+        return self.ledger.total()
 
     @property
     def seconds(self) -> float:

@@ -16,7 +16,7 @@ PATH = Path(__file__).with_suffix(".json")
 class Kind(IntEnum):
     """The operations that have a price, without their operands. `bytecode` says which a statement takes."""
 
-    # The runtime's helpers, as a kernel calls them. runtime.c knows them by these numbers.
+    # The runtime's helpers, as a kernel calls them. machine.h knows them by these numbers.
     INT_ARGUMENT = 0
     BUFFER_ARGUMENT = auto()
     TO_OBJECT = auto()
@@ -25,18 +25,15 @@ class Kind(IntEnum):
     FLOOR_DIVIDE = auto()
     MODULO = auto()
 
-    # Finding a name that MicroPython does not remember the place of. pricing.c knows these by their numbers.
+    # Finding a name that MicroPython does not remember the place of. ledger.h knows these by their numbers.
     SEARCH = auto()
     SLOT_PASSED = auto()
     BUILTIN_SEARCH = auto()
 
     LOCAL = auto()
     CONSTANT = auto()
-    SMALL_CONSTANT = auto()  # one that has an opcode to itself
     BRANCH = auto()  # that is taken if a value is false
     BRANCH_IF_TRUE = auto()
-    FAR_BRANCH = auto()  # what either costs more if its distance needs two bytes
-    TRUTH = auto()  # ... or if the value is an object
     JUMP = auto()
     ADD = auto()
     LEFT_SHIFT = auto()
@@ -60,7 +57,6 @@ class Kind(IntEnum):
     SET_LIST_ITEM = auto()
     TUPLE_ITEM = auto()
     DICT_ITEM = auto()
-    IN_PLACE = auto()  # what `+=` on an attribute or an item costs beside its parts
     SLICE = auto()
     SET_SLICE = auto()
     COPY_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is stored in a slice
@@ -74,7 +70,6 @@ class Kind(IntEnum):
     ENUMERATE_TURN = auto()
     CALL = auto()
     FUNCTION = auto()  # entering and leaving one that is bytecode
-    LONG_PRELUDE = auto()  # its arguments and frame are too many to be told in one byte
     FRAME_WORD = auto()
     LARGE_FRAME = auto()  # one that is taken from the heap
     METHOD = auto()
@@ -85,13 +80,6 @@ class Kind(IntEnum):
     LEN = auto()  # or any other built-in function but the next two
     ABS = auto()
     MIN_OR_MAX = auto()
-
-    # What an operation costs more on an integer that is kept on the heap: see `holtersim.fast.bigint`.
-    BIG_ADD = auto()
-    BIG_SHIFT = auto()
-    BIG_MULTIPLY = auto()
-    BIG_DIVIDE = auto()
-    BIG_COMPARE = auto()
 
     # Methods that do much. A model names those that it stands in for in a dict, `priced_as`.
     SLEEP = auto()
@@ -122,7 +110,6 @@ class Prices:
     collection_cycles: int
     free_bytes: int
     kinds: dict[str, Price]  # by the name of each Kind, in lower case
-    zero_entry: int | None = None  # the word of flash that dispatches the constant 0; other small ones lie beside it
 
     def cycles(self, kind: Kind) -> int:
         """Return the cycles of an operation, with its share of the collection that its garbage brings nearer."""

@@ -1,29 +1,25 @@
 """A simulated board's interpreter: it imports the firmware into a namespace of its own, on a virtual clock."""
 
-import __future__
-
 import array
-import ast
 import binascii
 import builtins
 import errno
 import hashlib
 import json
-import operator
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from types import CodeType, ModuleType, SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any, Literal
 
 from holtermpy import mpy
 from holtermpy.mpy import PACKAGE, firmware_root
-from holtermpy.prune import pruned, short_names
-from holtersim.fast import bytecode, costs, memory, xtensa
+from holtersim.fast import costs, memory, xtensa
 from holtersim.fast.clock import Clock
-from holtersim.fast.runtime import Runtime, Signature
+from holtersim.fast.compiled import compile_module
+from holtersim.fast.pricing import Ledger
+from holtersim.fast.runtime import Runtime
 
 _TOP_OF_HEAP = 0x3FFFFFFF
 Kernels = Literal["thumb", "xtensa", "python"]
@@ -57,28 +53,6 @@ class Cycles:
         return Cycles(self.counted - other.counted, self.estimated - other.estimated)
 
 
-@lru_cache(maxsize=256)
-def _compile(
-    path: Path, source: str, name: str, slot: int, is_xtensa: bool
-) -> tuple[CodeType, mpy.Mpy, list[Signature], bytecode.Operations]:
-    """Compile a module twice: with mpy-cross as for a board, and for CPython so that it leaves a trace."""
-    compiled = mpy.parse(mpy.compile_module(path, _XTENSA if is_xtensa else "armv6m"))
-    tree = ast.parse(pruned(source), str(path))
-    if package := mpy.package_of(path):
-        compiled.spellings = {short: name for name, short in short_names(tree, package).items()}
-    kernels = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef) and bytecode.is_kernel(node)]
-    signatures = [
-        Signature(
-            f"{name}.{node.name}",
-            tuple(argument.arg for argument in node.args.args),
-            any(isinstance(inner, ast.Return) and inner.value is not None for inner in ast.walk(node)),
-        )
-        for node in sorted(kernels, key=lambda node: node.lineno)
-    ]
-    operations = bytecode.instrument(tree, compiled, slot)
-    return compile(tree, str(path), "exec", __future__.annotations.compiler_flag), compiled, signatures, operations
-
-
 class Machine:
     """Runs firmware modules under CPython, with their kernels as translated machine code or as plain Python.
 
@@ -95,8 +69,9 @@ class Machine:
         prices: costs.Prices | None = None,
     ) -> None:
         self._is_xtensa = kernels == "xtensa"
-        prices = prices or (xtensa.prices() if self._is_xtensa else None)
-        self.clock = Clock(clock_hz, realtime, prices)
+        self._architecture = _XTENSA if self._is_xtensa else "armv6m"
+        prices = prices or (xtensa.prices() if self._is_xtensa else costs.measured())
+        self.clock = Clock(clock_hz, realtime, Ledger(prices, lazy=kernels == "python"))
         self.builtins: dict[str, Any] = {**vars(builtins), "__import__": self._import}
         self.builtins["id"] = lambda _: _TOP_OF_HEAP  # there is no heap here, and so no hole in it
         self.modules: dict[str, Any] = {
@@ -113,8 +88,8 @@ class Machine:
         # The compiler knows these two by name, so their imports have been pruned.
         self.builtins.update(const=self.modules["micropython"].const, micropython=self.modules["micropython"])
         self._roots = [root, firmware_root()] if root else [firmware_root()]
-        self._runtime = None if kernels == "python" else Runtime(prices, self._is_xtensa)
-        self._loaded: dict[str, mpy.Mpy] = {}  # in the order of the clock's counters
+        self.runtime = None if kernels == "python" else Runtime(prices, self._is_xtensa)
+        self._loaded: dict[str, mpy.Mpy] = {}
         self._kernels: dict[str, Callable[..., Any]] = {}
 
     def load(self, name: str) -> Any:
@@ -135,9 +110,7 @@ class Machine:
 
     def cycles(self) -> dict[str, Cycles]:
         """Return the cycles spent so far, by module. A kernel called by another counts towards its caller."""
-        estimates = map(operator.add, self.clock.estimated, self.clock.ledger.spent())
-        counters = zip(self._loaded, self.clock.counted, estimates, strict=True)
-        return {name: Cycles(counted, estimated) for name, counted, estimated in counters if counted or estimated}
+        return {name: Cycles(*spent) for name, spent in self.clock.ledger.spent().items() if any(spent)}
 
     def ram_bytes(self, *objects: Any) -> int:
         """Return the heap taken by the loaded code, its globals, and all that `objects` hold."""
@@ -158,34 +131,22 @@ class Machine:
         return next((path for path in paths if path.is_file()), None)
 
     def _execute(self, name: str, path: Path) -> None:
-        slot = len(self._loaded)
-        source = path.read_text(encoding="utf-8")
-        code, compiled, signatures, operations = _compile(path, source, name, slot, self._is_xtensa)
-        counted, estimated = self.clock.counted, self.clock.estimated
-        self._loaded[name] = compiled
-        counted.append(0)
-        estimated.append(0)
-        helpers_called = self.clock.ledger.helpers_called(slot)
-
-        def charge(instructions: int, helpers: int, kinds: int) -> None:
-            counted[slot] += instructions
-            estimated[slot] += helpers
-            helpers_called(kinds)
-
+        compiled = compile_module(name, path, self._architecture)
+        self._loaded[name] = compiled.mpy
         module = self.modules[name] = ModuleType(name)
         vars(module)["__builtins__"] = self.builtins
-        self.clock.ledger.add(module, operations, compiled)
-        if self._runtime is None or not signatures:
-            exec(code, vars(module))
+        account = self.clock.ledger.add(module, compiled.operations, compiled.mpy)
+        if self.runtime is None or not compiled.signatures:
+            exec(compiled.code, vars(module))
             return
-        numbers = self._runtime.add(name, compiled, signatures)
-        for number, signature in zip(numbers, signatures, strict=True):
-            self._kernels[signature.name] = self._runtime.function(number, charge)
-        exec(code, vars(module))
-        self._runtime.link(numbers[0], vars(module))
+        numbers = self.runtime.add(name, compiled.mpy, compiled.signatures)
+        for number, signature in zip(numbers, compiled.signatures, strict=True):
+            self._kernels[signature.name] = self.runtime.function(number, account)
+        exec(compiled.code, vars(module))
+        self.runtime.link(numbers[0], vars(module))
 
     def _viper(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        return self._kernels[f"{function.__module__}.{function.__name__}"] if self._runtime else function
+        return self._kernels[f"{function.__module__}.{function.__name__}"] if self.runtime else function
 
     def _import(
         self, name: str, _globals: Any = None, _locals: Any = None, fromlist: Sequence[str] = (), _level: int = 0

@@ -4,24 +4,17 @@ What an operation on a name costs depends on the tables in which the name is sou
 looked at in the first two runs of the operation, and taken to be of that sort from then on.
 """
 
-from array import array
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
-from pathlib import Path
+from functools import cache, cached_property, lru_cache
 from types import ModuleType
 from typing import Any
 
-import holtercc
 from holtermpy import mpy
-from holtersim.fast import bigint, bytecode, costs, tables
+from holtersim.fast import bytecode, costs, native, tables
 from holtersim.fast.costs import Kind
 
-_SOURCE = Path(__file__).with_suffix(".c")
-_HELPERS, _UNCOUNTED, _REPEATED = 1 << 24, 1 << 25, 1 << 26  # as in pricing.c
 _PLACES = 64  # at which MicroPython remembers where it found a name: it has 128, and a name picks an even one
 _BUILTINS = 256  # more than the slots of their table, which is a plain list
-_LONGEST_TRACE = 1 << 16
 _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
     (Kind.ITEM, list): Kind.LIST_ITEM,
     (Kind.SET_ITEM, list): Kind.SET_LIST_ITEM,
@@ -30,23 +23,18 @@ _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
     (Kind.SET_ITEM, dict): Kind.DICT_ITEM,
 }
 _POINTER_BYTES = 4
+_MOST_PUT_OFF = 1 << 16
 
-_Fields = dict[str, int]  # of an `operation` of pricing.c
-
-
-@cache
-def _native() -> tuple[Any, Any]:
-    source = _SOURCE.read_text(encoding="utf-8")
-    return holtercc.load(_SOURCE, source.split("/* BEGIN DECLARATIONS */")[1].split("/* END DECLARATIONS */")[0])
+_Fields = dict[str, int]  # of an `operation` of ledger.h
 
 
 @cache
 def _lines(runs: tuple[tuple[int, ...], ...]) -> Any:
-    """Return runs of words as pricing.c takes them."""
+    """Return runs of words as ledger.h takes them."""
     lines: dict[int, int] = {}
     for word in (word for first, count in runs for word in range(first, first + count)):
         lines[word // 2] = lines.get(word // 2, 0) | 1 << word % 2
-    return _native()[0].new("uint32_t[]", [4 * line | words for line, words in lines.items()])
+    return native.load()[0].new("uint32_t[]", [4 * line | words for line, words in lines.items()])
 
 
 @lru_cache(maxsize=1024)
@@ -54,127 +42,129 @@ def _table(names: tuple[str, ...], short: tuple[tuple[str, str], ...]) -> tables
     return tables.Table(map(dict(short).get, names, names))
 
 
-@dataclass(frozen=True)
-class _Module:
-    number: int
-    operations: bytecode.Operations
-    short: dict[str, str]  # how a board spells its private names
-    zero_entry: int | None
+class Account:
+    """The cycles of one module."""
+
+    def __init__(self, ledger: "Ledger", operations: bytecode.Operations, short: dict[str, str]) -> None:
+        self.ledger = ledger
+        self.operations = operations
+        self.short = short  # how a board spells its private names
+        self._spellings = tuple(short.items())
 
     @cached_property
-    def _spellings(self) -> tuple[tuple[str, str], ...]:
-        return tuple(self.short.items())
+    def cycles(self) -> Any:
+        """Those counted, and those estimated."""
+        return native.load()[0].new("uint64_t[2]")
 
     @cached_property
-    def in_c(self) -> Any:
-        def entry(constant: int | None) -> int:
-            return 0 if constant is None or self.zero_entry is None else self.zero_entry + constant
+    def _in_c(self) -> Any:
+        fields = [(each.kind, each.times, each.is_last) for each in self.operations.all]
+        return native.load()[0].new("operation[]", fields)
 
-        fields = [(each.kind, each.times, each.is_last, entry(each.constant)) for each in self.operations.all]
-        return _native()[0].new("operation[]", fields)
+    @cached_property
+    def trace(self) -> Callable[[int], None]:
+        """The function that notes a run of operations, by its number."""
+        ffi, lib = native.load()
+        runs = ffi.new("run[]", [(self._in_c + first, self.cycles + 1) for first in self.operations.runs])
+        tracer = ffi.new("tracer *", (self.ledger.state, runs))
+        return native.built_in(lib.trace_method(), (native.address(tracer), tracer, runs, self))
+
+    def describe(self, index: int, fields: _Fields) -> None:
+        """Say more of one of the operations."""
+        self._in_c[index] = fields
+
+    def charge(self, kind: int, times: int) -> None:
+        """Spend the price of a kind of operation, several times."""
+        native.load()[1].charge(self.ledger.state, self.cycles + 1, kind, times)
 
     def table(self, names: Iterable[str]) -> tables.Table:
         return _table(tuple(names), self._spellings)
 
 
 class Ledger:
-    """The estimated cycles of one machine's modules, which are numbered in the order in which they are added.
+    """The cycles of one machine's modules.
 
-    Nothing is compiled until a total is asked for, so a firmware can be loaded and weighed with no C compiler.
+    A `lazy` one needs no C compiler until a total is asked for, so that a firmware can be loaded and weighed with none.
     """
 
-    def __init__(self, prices: costs.Prices) -> None:
+    def __init__(self, prices: costs.Prices, lazy: bool = False) -> None:
         self._prices = prices
-        self._trace = array("I")
-        self._total = 0
-        self._modules: dict[str, _Module] = {}
+        self._put_off: list[tuple[Callable[..., object], tuple[Any, ...]]] | None = [] if lazy else None
+        self._modules: dict[str, Account] = {}
         self._numbers: dict[str, int] = {}  # of each name, which decides its place
-        self._news: list[tuple[_Module, int, _Fields]] = []  # what pricing.c has yet to be told of an operation
 
     @cached_property
-    def _state(self) -> Any:
-        state = _native()[0].new("ledger *", {"miss_cycles": self._prices.miss_cycles})
+    def state(self) -> Any:
+        """The `ledger` of ledger.h."""
+        state = native.load()[0].new("ledger *", {"miss_cycles": self._prices.miss_cycles})
         for kind in Kind:
             lines = _lines(tuple(map(tuple, self._prices.kinds[kind.name.lower()].flash)))
             state.prices[kind] = (self._prices.cycles(kind), len(lines), lines)
         return state
 
-    def add(self, module: ModuleType, operations: bytecode.Operations, compiled: mpy.Mpy) -> None:
+    def add(self, module: ModuleType, operations: bytecode.Operations, compiled: mpy.Mpy) -> Account:
         """Give a module, before it is run, the globals that its instrumented code uses."""
         for name in compiled.names:
             self._place(name)
         short = {name: spelling for spelling, name in compiled.spellings.items()}
-        own = self._modules[module.__name__] = _Module(len(self._modules), operations, short, self._prices.zero_entry)
-        self._news.append((own, 0, {}))
+        own = self._modules[module.__name__] = Account(self, operations, short)
         seen: list[bool | None] = [None] * operations.keys
-        trace = self._trace.append
-        big_steps = {kind: bytecode.step(own.number, index) for index, kind in enumerate(bigint.KINDS)}
-        vars(module).update(
-            {
-                bytecode.TRACE: trace,
-                bytecode.SEEN: seen,
-                bytecode.SEE: partial(self._see, module, seen),
-                bytecode.SIZED: partial(self._sized, own.number),
-                bytecode.BIG: bigint.maker(lambda kind: trace(big_steps[kind])),
-            }
-        )
 
-    def helpers_called(self, number: int) -> Callable[[int], None]:
-        """Return the function through which a module's kernels report their helpers, with a bit for each Kind."""
-        trace, step = self._trace, _HELPERS | bytecode.step(number, 0)
+        def trace_later(run: int) -> None:
+            self._do(lambda: own.trace(run))
 
-        def report(kinds: int) -> None:
-            trace.append(step | kinds)
-            if len(trace) > _LONGEST_TRACE:
-                self.total()
+        def see(key: int, subject: Any) -> Any:
+            seen[key] = seen[key] is not None  # so it is shown twice: the first run may add to the object
+            for index in operations.waiting[key]:
+                self._do(own.describe, index, self._describe(operations.all[index], subject, module))
+            return subject
 
-        return report
+        def sized(kind: int, data: Any) -> Any:
+            size = _POINTER_BYTES * len(data) if isinstance(data, list | tuple) else memoryview(data).nbytes
+            self._do(own.charge, kind, size // costs.HEAP_BLOCK)
+            return data
+
+        trace = own.trace if self._put_off is None else trace_later
+        vars(module).update(zip(bytecode.GLOBALS, (trace, see, seen, sized), strict=True))
+        return own
 
     def total(self) -> int:
         """Return the cycles so far."""
-        if self._trace:
-            steps = self._trace[:]  # C runs without the GIL, and must not read an array that another thread can move
-            del self._trace[: len(steps)]
-            for module, index, fields in self._news:
-                self._state.operations[module.number] = module.in_c
-                module.in_c[index] = fields
-            self._news.clear()
-            self._total = _native()[1].settle(self._state, *steps.buffer_info())
-        return self._total
+        if self._put_off:
+            for action, arguments in self._put_off:
+                action(*arguments)
+            self._put_off.clear()
+        return native.load()[1].settle(self.state)
 
-    def spent(self) -> list[int]:
-        """Return the cycles so far of each module."""
-        return list(self._state.spent[0 : len(self._modules)]) if self.total() else [0] * len(self._modules)
+    def spent(self) -> dict[str, tuple[int, int]]:
+        """Return the cycles so far of each module: those counted, and those estimated."""
+        self.total()
+        return {name: (own.cycles[0], own.cycles[1]) for name, own in self._modules.items()}
 
     def disturb(self, kinds: Iterable[Kind]) -> None:
         """Let code that is not counted drive other code out of the flash cache."""
-        self._trace.extend(_UNCOUNTED | kind for kind in kinds)
+        numbers = bytes(kinds)
+        self._do(native.load()[1].disturb, self.state, numbers, len(numbers))
+
+    def _do(self, action: Callable[..., object], *arguments: Any) -> None:
+        if self._put_off is None:
+            action(*arguments)
+            return
+        self._put_off.append((action, arguments))
+        if len(self._put_off) > _MOST_PUT_OFF:
+            self.total()
 
     def _place(self, name: str) -> int:
         return self._numbers.setdefault(name, len(self._numbers)) % _PLACES
 
-    def _sized(self, number: int, kind: int, data: Any) -> Any:
-        """Note an operation for each block of `data`, and return that."""
-        size = _POINTER_BYTES * len(data) if isinstance(data, list | tuple) else memoryview(data).nbytes
-        self._trace.extend((_REPEATED | bytecode.step(number, kind), size // costs.HEAP_BLOCK))
-        return data
-
-    def _see(self, module: ModuleType, seen: list[bool | None], key: int, subject: Any) -> Any:
-        """Settle what the operations that wait under `key` do: those on `subject`, and those on globals."""
-        seen[key] = seen[key] is not None  # so it is shown twice: the first run may add to the object
-        own = self._modules[module.__name__]
-        for index in own.operations.waiting[key]:
-            guess = own.operations.all[index]
-            spelt = own.short.get(guess.name, guess.name)
-            if guess.kind is Kind.GLOBAL:
-                self._news.append((own, index, self._global(spelt, module)))
-            elif guess.name:
-                self._news.append((own, index, self._attribute(guess, spelt, subject)))
-            elif guess.kind is Kind.TRUTH:
-                self._news.append((own, index, {"times": not isinstance(subject, int | None)}))
-            else:
-                self._news.append((own, index, {"kind": _ON_CONTAINERS.get((guess.kind, type(subject)), guess.kind)}))
-        return subject
+    def _describe(self, guess: bytecode.Operation, subject: Any, module: ModuleType) -> _Fields:
+        """Settle what an operation does, on `subject` or on a global."""
+        spelt = self._modules[module.__name__].short.get(guess.name, guess.name)
+        if guess.kind is Kind.GLOBAL:
+            return self._global(spelt, module)
+        if guess.name:
+            return self._attribute(guess, spelt, subject)
+        return {"kind": _ON_CONTAINERS.get((guess.kind, type(subject)), guess.kind)}
 
     def _globals(self, module: ModuleType) -> tables.Table:
         own = self._modules[module.__name__]

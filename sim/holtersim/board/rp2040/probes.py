@@ -24,15 +24,11 @@ from holtersim.fast.machine import Machine
 # For each price, a statement and what `it` is in that. Each statement is run once before it is timed, so that
 # MicroPython remembers where its names are; after FORGET it does not. A statement may need the prices above it.
 _FORGET = "forget(crowd); "
-_LONG = "x = a; " * 40  # too long for a near branch
 STATEMENTS = {
     Kind.LOCAL: ("x = a", "0"),
-    Kind.CONSTANT: ("x = 1000; x = None", "0"),
-    Kind.SMALL_CONSTANT: ("x = 0", "0"),
+    Kind.CONSTANT: ("x = 1000; x = None; x = 0", "0"),
     Kind.BRANCH: ("if a: pass\n if it: pass", "False"),
     Kind.BRANCH_IF_TRUE: ("if not a: pass\n if not it: pass", "False"),
-    Kind.FAR_BRANCH: (f"if it: {_LONG}\n if not a: {_LONG}", "False"),
-    Kind.TRUTH: ("if it: pass", "[0]"),
     Kind.JUMP: ("if a: pass\n else: x = a", "0"),
     Kind.ADD: ("x = a + b; x = a - b; x += b; x -= b", "0"),
     Kind.LEFT_SHIFT: ("x = a << b", "0"),
@@ -54,7 +50,6 @@ STATEMENTS = {
     Kind.LIST_ITEM: ("x = it[b]", "[0] * 8"),
     Kind.SET_LIST_ITEM: ("it[b] = a", "[0] * 8"),
     Kind.TUPLE_ITEM: ("x = it[b]", "(0,) * 8"),
-    Kind.IN_PLACE: ("crowd.field0 += a; it[b] += a", "words"),
     Kind.DICT_ITEM: ("x = it['key']", "{'key': 0}"),
     Kind.SLICE: ("x = it[b:a]", "memoryview(words)"),
     Kind.UNPACK: ("x, y = it", "(1, 2)"),
@@ -68,7 +63,6 @@ STATEMENTS = {
     Kind.CALL: ("it()", "bare"),
     Kind.FUNCTION: ("it(a)", "plain"),
     Kind.FRAME_WORD: ("it(a, a, a)", "wider"),
-    Kind.LONG_PRELUDE: ("it(a, a, a, a)", "many"),
     Kind.LARGE_FRAME: ("it(a, a, a)", "roomy"),
     Kind.METHOD: ("it.method()", "Single()"),
     Kind.SLOT_PASSED: ("it.method()", "crowd"),
@@ -83,11 +77,6 @@ STATEMENTS = {
     Kind.LIST_METHOD: ("it.append(a); it.pop(0)", "[0, 0]"),
     Kind.ABS: ("x = abs(a)", "0"),
     Kind.MIN_OR_MAX: ("x = min(a, b); x = max(a, b)", "0"),
-    Kind.BIG_ADD: ("x = it + a; x = x - it", "big()"),
-    Kind.BIG_SHIFT: ("x = it >> b; x = it << b", "big()"),
-    Kind.BIG_MULTIPLY: ("x = it * a; x = a * 2000000", "big()"),
-    Kind.BIG_DIVIDE: ("x = it // a", "big()"),
-    Kind.BIG_COMPARE: ("x = a < it", "big()"),
     Kind.INT_ARGUMENT: ("it(a, a, a, a)", "takes_ints"),
     Kind.BUFFER_ARGUMENT: ("x = words; it(x, x, x, x)", "takes_buffers"),
     Kind.TO_OBJECT: ("it()", "returns"),
@@ -141,15 +130,11 @@ def divides(a: int, b: int):
 @micropython.viper
 def reduces(a: int, b: int):
     x = a % b; x = a % b; x = a % b; x = a % b
-def big(a=1000):
-    return a * 12345678
 def plain(a):
     return a
 def wider(a, b, c):
     if not a:
         a(a, a, a, a, a, a)
-    return a
-def many(a, b, c, d):
     return a
 def roomy(a, b, c):
     if not a:
@@ -315,12 +300,10 @@ def measure(micropython: bytes) -> Prices:
     for kind, reading, row in zip(STATEMENTS, readings, incurred, strict=True):
         others = (words[other] for other, times in zip(words, row, strict=False) if times)
         words[kind] = (reading.words - nothing.words).difference(*others)
-        if kind is Kind.SMALL_CONSTANT:
-            words[kind].remove(zero_entry := max(words[kind]))  # the interpreter's table lies after its code
         words[kind] |= nothing.words if kind is Kind.CALL else set()  # the marks are calls too
     kinds = {
         kind.name.lower(): Price(max(round(each), 0), max(round(size), 0), _runs(words[kind]))
         for kind, each, size in zip(STATEMENTS, cycles.tolist(), garbage.tolist(), strict=True)
     }
     collection = watch.collections[-1]
-    return Prices(pico.rp2040.state.cache.miss_cycles, collection.cycles, collection.free_bytes, kinds, zero_entry)
+    return Prices(pico.rp2040.state.cache.miss_cycles, collection.cycles, collection.free_bytes, kinds)

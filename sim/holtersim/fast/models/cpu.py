@@ -135,9 +135,9 @@ class Cpu(Machine):
             catch_up(0.0)
             return result
 
-        vars(between_callbacks).update(vars(kernel))
+        between_callbacks.__wrapped__ = kernel  # type: ignore[attr-defined]
         # As plain Python, kernels take no time and call each other through this name, where no callback may come.
-        return between_callbacks if self._runtime else kernel
+        return between_callbacks if self.runtime else kernel
 
 
 class Timer:
