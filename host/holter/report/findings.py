@@ -9,7 +9,7 @@ import numpy as np
 
 from holter import spans
 from holter.analysis import labels, names
-from holter.analysis.events import Events, Kind, tachycardias
+from holter.analysis.events import Event, Events, Kind, tachycardias
 from holter.analysis.events.intervals import covered
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
@@ -71,6 +71,17 @@ class Findings:
     @cached_property
     def symptoms(self) -> list[Symptom]:
         return symptoms(self.recording, self.reading, self.events, self.st)
+
+    @cached_property
+    def extremes(self) -> tuple[Event | None, Event | None]:
+        """The windows with the lowest and the highest rate."""
+        return self.events.slowest, self.events.fastest
+
+    @cached_property
+    def sinus_extremes(self) -> tuple[Event | None, Event | None]:
+        if not self.events.named:
+            return None, None
+        return self.events.extreme("lowest", names.SINUS), self.events.extreme("highest", names.SINUS)
 
     @property
     def st_peak(self) -> Episode:
@@ -176,11 +187,11 @@ class Findings:
 
     def _rate(self) -> Finding:
         """Sinus rhythm has its own extremes; those of the whole are added where an arrhythmia goes beyond them."""
-        events, whole = self.events, (self.events.slowest, self.events.fastest)
+        events, whole = self.events, self.extremes
         text, weight = f"It averaged {events.mean_bpm:.0f} bpm", Weight.ROUTINE
         halves = [periods.mean_bpm(events, own) for own in periods.day_and_night(self.recording).values()]
         text += f" ({halves[0]:.0f} by day, {halves[1]:.0f} by night)" if halves and all(halves) else ""
-        low, high = (events.extreme(which, names.SINUS) if events.named else None for which in ("lowest", "highest"))
+        low, high = self.sinus_extremes
         beyond = [each for each, sinus in zip(whole, (low, high), strict=True) if each and sinus and each != sinus]
         text += ". In sinus rhythm it ran" if low else ""
         low, high = low or whole[0], high or whole[1]

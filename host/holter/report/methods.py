@@ -69,8 +69,8 @@ def _st_doubts(recording: Recording) -> list[str]:
     in_strips = []
     if description.band and description.band[0] > levels.HIGH_PASS_HZ:
         in_strips.append(f"a {description.band[0]:g} Hz high-pass filter")
-    worst = worst_error_uv(recording)
-    if description.codec != "lossless" and (worst is None or worst > ST_ERROR_UV):
+    worst = 0 if description.codec == "lossless" else worst_error_uv(recording)
+    if worst is None or worst > ST_ERROR_UV:
         in_strips.append(
             f"a lossy codec with {'an unknown error' if worst is None else f'{worst:.0f} µV RMS of error'}"
         )

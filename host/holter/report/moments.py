@@ -23,7 +23,7 @@ MOST_ROWS = 3
 _LONG_PAUSE_SECONDS = 3.0
 _CONTEXT_SECONDS = 1.0  # shown before and after an event that takes several rows
 _TIGHTEST_SECONDS = 0.2  # an event that leaves this much of a row, room for its first and last QRS, takes only one
-_PLACES = 200  # that are tried for a strip of the predominant rhythm
+_PLACES, _SHORTLIST = 200, 30  # that are tried for a strip of the predominant rhythm
 _NOISY_UV = 400  # ST scatters with noise and wander: a tenth of this counts as much as a rate that is a tenth out
 _ORIGINS = {"V": "Ventricular", "S": "Supraventricular"}
 
@@ -115,15 +115,17 @@ def _predominant(events: Events, reading: Reading) -> Iterator[Moment]:
     middles, rates = middles[clear], events.windows.bpm[rows][clear]
     usual = np.median(rates)
 
+    beats = np.searchsorted(rhythm.samples, middles[:, None] + [-half, half + 1])
+    odd = [np.count_nonzero(rhythm.labels[first:past] != names.LABEL_OF.get(name or "", "N")) for first, past in beats]
+
     def oddness(place: int) -> tuple[int, float]:
-        first, past = np.searchsorted(rhythm.samples, middles[place] + [-half, half + 1])
+        first, past = beats[place]
         intervals = rhythm.seconds[max(first - 1, 0) : max(past, 1)]
-        odd = np.count_nonzero(rhythm.labels[first:past] != names.LABEL_OF.get(name or "", "N"))
         levels = reading.st_uv[slice(*np.searchsorted(reading.samples, middles[place] + [-half, half + 1]))]
         noise = np.nan_to_num(np.ptp(levels, axis=0).mean() / _NOISY_UV, nan=1) if len(levels) else 1
-        return int(odd), abs(rates[place] / usual - 1) + np.ptp(intervals) / intervals.max() / 4 + noise
+        return odd[place], abs(rates[place] / usual - 1) + np.ptp(intervals) / intervals.max() / 4 + noise
 
-    best = min(range(len(middles)), key=oddness)
+    best = min(np.lexsort((abs(rates - usual), odd))[:_SHORTLIST], key=oddness)
     title, middle = names.RHYTHMS[name].title if name else "Usual rhythm", int(middles[best])
     yield Moment("predominant", title, f"{rates[best]:.0f} bpm", middle, middle, "the predominant rhythm" * bool(name))
 
@@ -154,8 +156,8 @@ def _onsets(events: Events, kind: Kind, most: int) -> Iterator[Moment]:
         detail = f"{counted(row.beats, 'beat')} in " * bool(label) + duration(row.seconds)
         detail += f" at {row.bpm:.0f} bpm" if np.isfinite(row.bpm) else ""
         name, whole = f"{label} run" if label else kind.name, bool(label) or place == 0
-        own = rhythm_of(events, row.first, row.last)
-        title = names.RHYTHMS[own].title if kind is AV_BLOCK and own in names.BLOCKS else kind.title
+        own = rhythm_of(events, row.first, row.last) if kind is AV_BLOCK else None
+        title = names.RHYTHMS[own].title if own and own in names.BLOCKS else kind.title
         yield Moment(name, title, detail, row.first, row.last, among, whole, kind.name)
 
 

@@ -24,8 +24,8 @@ def headlines(found: Findings) -> list[Fact]:
         count = events.count(label)
         return fact(name, assessed.BEATS[label], count > 0, percent(events.burden(label)), counted(count, "beat"))
 
-    low, high = (events.extreme(which, names.SINUS) if events.named else None for which in ("lowest", "highest"))
-    reach, low, high = "sinus " if low else "", low or events.slowest, high or events.fastest
+    low, high = found.sinus_extremes
+    reach, low, high = "sinus " if low else "", low or found.extremes[0], high or found.extremes[1]
     reach += f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
     af = events.figures(AF) if events.named else {"seconds": 0, "burden_percent": None, "count": 0}
     longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None"
