@@ -24,6 +24,10 @@ _PARTITION = struct.Struct("<2s2xII16s4x")  # its mark, place, size and name
 _PARTITION_MARK = b"\xaa\x50"
 _OWN_USB_SECONDS = 3.0  # after a restart the boot loader's port shows again, until MicroPython puts its own there
 
+# Its TinyUSB waits for ever for room in a buffer that no computer empties, and all output goes there as well.
+HANGING = ("esp32s3", (1, 26, 0))
+HANGS = "MicroPython 1.26.0, which hangs on an S3 whose own USB socket is not in use (1.26.1 does not)"
+
 
 class _Family(NamedTuple):
     title: str
@@ -105,6 +109,8 @@ def _check(chip: Chip, image: Path, erase: bool) -> None:
     is_for_chip = data.startswith(_MAGIC) and int.from_bytes(data[_CHIP_ID], "little") == family.chip_id
     if not is_for_chip or b"MicroPython" not in data:
         raise HolterError(f"{image} is not MicroPython for {family.title}; {instead}")
+    if chip.family == HANGING[0] and b"MicroPython v%d.%d.%d on" % HANGING[1] in data:
+        raise HolterError(f"{image} is {HANGS}; {instead}")
     if image.name == wanted.name and wanted.sha256 not in (None, hashlib.sha256(data).hexdigest()):
         raise HolterError(f"{image} is damaged: its SHA-256 is not that of {wanted.url}")
     if table := data[_TABLE - wanted.address :]:

@@ -109,6 +109,8 @@ def check(firmware: Firmware, found: Identity) -> None:
         raise HolterError(
             f"the board has MicroPython {name}, and the recorder needs 1.25 or later; {remedy(board.mcu)}"
         )
+    if (board.mcu.family, found.version) == esp32.HANGING:
+        raise HolterError(f"the board has {esp32.HANGS}; {remedy(board.mcu)}")
     if not found.machine.lower().endswith(f"with {board.mcu.family}"):
         raise HolterError(
             f"{found.port} is a {found.machine}, but the board '{board.name}' has an {board.mcu.family.upper()}; "

@@ -22,10 +22,10 @@ STOCK = [(b"nvs", 0x9000, 0x6000), (b"factory", 0x10000, 0x1F0000), (b"vfs", 0x2
 CHIPS_AS_FLASHED = [("esp32", ESP32, 0, 0x1000), ("esp32-s3", ESP32_S3, 9, 0)]
 
 
-def image_in(folder, chip_id=0, address=0x1000, partitions=STOCK, name="micropython.bin"):
+def image_in(folder, chip_id=0, address=0x1000, partitions=STOCK, name="micropython.bin", version="1.25.0"):
     head = (b"\xe9".ljust(12, b"\0") + bytes([chip_id, 0])).ljust(0x8000 - address, b"\xff")
     table = b"".join(struct.pack("<2s2xII16s4x", b"\xaa\x50", at, size, name) for name, at, size in partitions)
-    (folder / name).write_bytes(head + table.ljust(0x1000, b"\xff") + b"MicroPython")
+    (folder / name).write_bytes(head + table.ljust(0x1000, b"\xff") + f"MicroPython v{version} on".encode())
     return folder / name
 
 
@@ -87,6 +87,7 @@ def test_an_s3_is_found_again_on_the_port_of_its_own_usb(esptool, board, tmp_pat
     [
         ("esp32", {"chip_id": 9, "address": 0}, "not MicroPython for the original ESP32"),
         ("esp32-s3", {}, "not MicroPython for the ESP32-S3; the one to use is .*GENERIC_S3"),
+        ("esp32-s3", {"chip_id": 9, "address": 0, "version": "1.26.0"}, "1.26.0, which hangs on an S3"),
         ("esp32", {"partitions": []}, "the application alone"),
         ("esp32", {"partitions": [*STOCK[:2], (b"vfs", 0x310000, 0xF0000)]}, "recordings would be lost"),
         ("esp32", {"partitions": [(b"factory", 0x10000, 0x2F0000)]}, "recordings would be lost"),
@@ -97,6 +98,13 @@ def test_a_wrong_image_is_refused_before_anything_is_written(esptool, board, tmp
     with pytest.raises(HolterError, match=cause):
         flash(build.configure(name, codec="lossless")[0], port=board.url, image=image_in(tmp_path, **made))
     assert esptool == []
+
+
+def test_an_s3_that_runs_the_micropython_which_hangs_is_refused_and_an_esp32_is_not(board):
+    hanging = {"version": (1, 26, 0, "")}
+    with pytest.raises(HolterError, match=r"1\.26\.0, which hangs on an S3.*GENERIC_S3"):
+        flash(firmware_on(board, "esp32-s3", ESP32_S3 | hanging), port=board.url)
+    assert flash(firmware_on(board, "esp32", ESP32 | hanging), port=board.url).micropython == "1.26.0"
 
 
 def test_an_image_whose_files_follow_its_last_partition_is_taken(esptool, board, tmp_path):
