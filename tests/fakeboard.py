@@ -189,6 +189,8 @@ class FakeBoard:
         machine.modules["time"].time_ns = lambda: int(machine.clock.seconds * 1e9)
         machine.modules["holterfw.storage.sdcard"] = SimpleNamespace(mount=self._mount_card)
         machine.load("holterfw.storage").sdcard = machine.modules["holterfw.storage.sdcard"]
+        machine.modules["holterfw.storage.partition"] = SimpleNamespace(mount=lambda idle: None)
+        machine.load("holterfw.storage").partition = machine.modules["holterfw.storage.partition"]
         machine.builtins.update(
             open=lambda name, mode="r": self.path(name).open(mode),
             print=lambda *values, end="\n": builtins.print(*values, end=end, file=self._output),

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import holter
 from boardrig import ecg, error_uv, make, pulled, recorded, rms
 from holter import boards
 from holter.settings import Options
 from holtersim.parts.faults import Stall
+from holtersim.parts.flash import BLOCK
 
 BOTH = ["esp32", "esp32-s3"]
 
@@ -65,10 +67,47 @@ def test_samples_keep_to_the_crystal_while_the_ulps_clock_wanders(tmp_path):
     assert max(map(rms, errors)) < 6  # a slip of a quarter of a sample would give more
 
 
-@pytest.mark.parametrize("name", BOTH)
-def test_a_flash_that_is_nearly_full_of_other_files_leaves_no_gap(name, tmp_path):
-    """littlefs then reads through all of them, again and again, for a free block."""
-    (recording,) = recorded(make(name, 120, free_bytes=32 * 1024), tmp_path)
+def crowded(name, seconds, recordings):
+    """Return a board with so many earlier recordings, 48 KB free, and a root that is soon to be compacted."""
+    model = make(name, seconds, free_bytes=(recordings + 12) * BLOCK)
+    volume, cells = model.volume(), model.flash.cells
+    for number in range(recordings):
+        volume.add(f"ecg{number + 1:05}.hlt", bytes(BLOCK // 2))
+    written_at = 0
+    while written_at < BLOCK - 256:
+        before = cells.copy()
+        volume.date(f"ecg{recordings:05}.hlt")
+        written_at = np.flatnonzero(cells != before)[-1] % BLOCK
+    return model
+
+
+@pytest.mark.parametrize(("name", "recordings"), [("esp32", 1), ("esp32", 50), ("esp32-s3", 50)])
+@pytest.mark.parametrize("own_mount", [False, True])
+def test_compacting_the_root_and_a_status_leave_gaps_under_micropythons_mount_alone(
+    name, recordings, own_mount, tmp_path
+):
+    model = crowded(name, 44, recordings)
+    boot = next(model.boots())
+    if not own_mount:
+        boot.cpu.load("holterfw.storage.partition").mount = lambda idle: None
+    boot.cpu.modules["select"] = None
+    link, replies = boot.cpu.load("holterfw.link"), []
+
+    def ask_once(recorder):
+        if recorder.time > 39 * 250 and not replies:
+            replies.append(link.status(model.settings, ""))
+
+    boot.watch = ask_once
+    boot.run()
+    (tmp_path / "new.hlt").write_bytes(model.read(f"ecg{recordings + 1:05}.hlt"))
+    recording = holter.read(tmp_path / "new.hlt")
+    assert (len(replies[0]["recordings"]), recording.samples) == (recordings + 1, 44 * 250)
+    assert {past > 39 * 250 for _, past in recording.gaps} == (set() if own_mount else {False, True})
+
+
+def test_a_flash_that_is_nearly_full_of_other_files_leaves_no_gap(tmp_path):
+    """littlefs then reads through all of them, again and again, for a free block. The S3 has the most."""
+    (recording,) = recorded(make("esp32-s3", 120, free_bytes=32 * 1024), tmp_path)
     assert (recording.ending, recording.gaps) == ("full", [])
 
 

@@ -22,12 +22,16 @@ def folder_of(board: dict) -> str:
 
 
 def mount(board: dict, idle: "Callable[[], None] | None" = None) -> str:
-    """Make the storage ready, unless it is, and return its folder. A card calls `idle()` while it is busy."""
+    """Make the storage ready, unless it is, and return its folder. `idle()` is called while it is busy."""
     folder = folder_of(board)
     if folder:
         from holterfw.storage import sdcard
 
         sdcard.mount(board, folder, idle)
+    elif board["chip"].startswith("esp32"):
+        from holterfw.storage import partition
+
+        partition.mount(idle)
     return folder
 
 

@@ -92,8 +92,9 @@ class Board:
     @property
     def modules(self) -> list[str]:
         """The driver modules that the firmware imports by name on this board."""
-        card = ["holterfw.storage.sdcard"] if self.storage["driver"] == "sd" else []
-        return [self.afe.module, *card]
+        if self.storage["driver"] == "sd":
+            return [self.afe.module, "holterfw.storage.sdcard"]
+        return [self.afe.module, *(["holterfw.storage.partition"] if self.mcu.family.startswith("esp32") else [])]
 
     @property
     def table(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ _REGULAR, _FOLDER = 0x8000, 0x4000
 
 
 class Files:
-    """Each volume has one folder. Binary files can be made and appended to; text goes nowhere."""
+    """A card has one folder. Binary files can be made and appended to; text goes nowhere."""
 
     def __init__(self, root: LittleFs) -> None:
         self._volumes: dict[str, Volume] = {"": root}
@@ -28,12 +28,12 @@ class Files:
         self.vfs = SimpleNamespace(VfsFat=Fat, mount=self._mount, umount=self._umount)
 
     def _mount(self, volume: Volume, folder: str) -> None:
-        if folder in self._volumes:
+        if folder.rstrip("/") in self._volumes:
             raise OSError(errno.EPERM, "EPERM")
-        self._volumes[folder] = volume
+        self._volumes[folder.rstrip("/")] = volume
 
     def _umount(self, folder: str) -> None:
-        if self._volumes.pop(folder, None) is None:
+        if self._volumes.pop(folder.rstrip("/"), None) is None:
             raise OSError(errno.EINVAL, "EINVAL")
 
     def _volume(self, folder: str) -> Volume:
@@ -44,7 +44,10 @@ class Files:
     def _ilistdir(self, folder: str) -> Iterator[tuple[Any, ...]]:
         """The root lists the mount points first, and those have no size."""
         mounts = [(name[1:], _FOLDER, 0) for name in self._volumes if name and folder == "/"]
-        return iter([*mounts, *((name, _REGULAR, 0, size) for name, size in self._volume(folder).sizes().items())])
+        volume = self._volumes.get(folder.rstrip("/"), self._volumes[""])
+        sizes = volume.entries(folder) if isinstance(volume, LittleFs) else volume.sizes()
+        found = [(name, _FOLDER if size is None else _REGULAR, 0, size or 0) for name, size in sizes.items()]
+        return iter([*mounts, *found])
 
     def _stat(self, path: str) -> tuple[int, ...]:
         folder, _, name = path.rpartition("/")
@@ -54,7 +57,9 @@ class Files:
         return _REGULAR, 0, 0, 0, 0, 0, sizes[name], 0, 0, 0
 
     def _statvfs(self, folder: str) -> tuple[int, ...]:
-        block_bytes, blocks, free = self._volume(folder).space()
+        volume = self._volume(folder)
+        block_bytes, blocks, free = volume.space()
+        free -= 2 * volume.folders if isinstance(volume, LittleFs) else 0  # MicroPython counts their blocks twice
         return block_bytes, block_bytes, blocks, free, free, 0, 0, 0, 0, 255
 
     def _remove(self, path: str) -> None:

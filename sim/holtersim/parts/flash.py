@@ -23,7 +23,17 @@ _PROG_SIZE = dict.fromkeys(RP2S, 256) | dict.fromkeys(ESP32S, 32)  # what each p
 # modules, and littlefs reads every other block of every file whenever it looks for free ones.
 _ESP32_PAGE_SECONDS = 0.0007
 _ESP32_ERASE_SECONDS = 0.060
-_ESP32_READ_SECONDS = 0.0002
+_ESP32_READ_SECONDS = 0.00022  # for the call, at 80 MHz ...
+_ESP32_BYTE_SECONDS = 0.5e-6  # ... and for each byte
+
+_IOCTL_BLOCK_COUNT, _IOCTL_BLOCK_SIZE, _IOCTL_BLOCK_ERASE = 4, 5, 6
+_MTIME = 1  # the attribute in which MicroPython keeps a file's time
+_MTIME_BYTES = 8
+_SHORTEST_COMMIT = 32  # bytes, which a file's time makes 44
+
+_FIRMWARE_FOLDERS = ("holterfw", *(f"holterfw/package{number}" for number in range(8)))
+_MODULES_A_FOLDER = 5
+_ENTRY_BYTES = 8  # what a folder holds of a file whose bytes lie elsewhere
 
 
 def unique_id(seed: int) -> bytes:
@@ -38,6 +48,7 @@ class Flash:
         self.cells = np.full(blocks * BLOCK, 0xFF, np.uint8)
         self.erases = np.zeros(blocks, np.int64)
         self.chip = chip
+        self.folders = 0  # that its file system has below the root
 
 
 class _Device:
@@ -51,7 +62,7 @@ class _Device:
     def read(self, _config: Any, block: int, offset: int, size: int) -> bytes:
         if self._cpu and self._flash.chip in ESP32S:
             with suppress(Reset):  # the next write, or the end of the call, sees to it
-                self._cpu.stall(_ESP32_READ_SECONDS)
+                self._cpu.stall(_ESP32_READ_SECONDS + size * _ESP32_BYTE_SECONDS)
         return self._flash.cells[block * BLOCK + offset :][:size].tobytes()
 
     def prog(self, _config: Any, block: int, offset: int, data: bytes) -> int:
@@ -89,29 +100,97 @@ class _Device:
         return True
 
 
+class Partition:
+    """An ESP32's `flashbdev.bdev`: the flash as a block device of MicroPython's."""
+
+    def __init__(self, flash: Flash, cpu: Cpu, injector: Injector) -> None:
+        self._device = _Device(flash, cpu, injector)
+        self._geometry = {_IOCTL_BLOCK_COUNT: len(flash.erases), _IOCTL_BLOCK_SIZE: BLOCK}
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
+        buffer[:] = self._device.read(None, block, offset, len(buffer))
+
+    def writeblocks(self, block: int, buffer: bytes, offset: int) -> int:
+        return self._device.prog(None, block, offset, buffer)
+
+    def ioctl(self, operation: int, argument: int) -> int:
+        if operation == _IOCTL_BLOCK_ERASE:
+            return self._device.erase(None, argument)
+        return self._geometry.get(operation, 0)
+
+
+class _Through:
+    """littlefs's way to a block device in Python. No exception can pass through littlefs, so the first is kept."""
+
+    def __init__(self, device: Any) -> None:
+        self.raised: BaseException | None = None
+        self._device = device
+
+    def read(self, _config: Any, block: int, offset: int, size: int) -> bytes:
+        buffer = bytearray(size)
+        self._call(self._device.readblocks, block, buffer, offset)
+        return bytes(buffer)
+
+    def prog(self, _config: Any, block: int, offset: int, data: bytes) -> int:
+        return self._call(self._device.writeblocks, block, data, offset)
+
+    def erase(self, _config: Any, block: int) -> int:
+        return self._call(self._device.ioctl, _IOCTL_BLOCK_ERASE, block)
+
+    def sync(self, _config: Any) -> int:
+        return 0
+
+    def _call(self, method: Callable[..., int | None], *arguments: Any) -> int:
+        if not self.raised:
+            try:
+                return method(*arguments) or 0
+            except BaseException as error:
+                self.raised = error
+        return -errno.EIO
+
+
 class LittleFs:
-    """The flash, mounted. Names are those of its root folder."""
+    """The flash, mounted. Names are those of its root folder.
+
+    `device` and what follows are the arguments of `vfs.VfsLfs2`; without them it is mounted as MicroPython starts.
+    """
 
     def __init__(
-        self, flash: Flash, cpu: Cpu | None = None, injector: Injector | None = None, format_first: bool = False
+        self,
+        flash: Flash,
+        cpu: Cpu | None = None,
+        injector: Injector | None = None,
+        format_first: bool = False,
+        device: Any = None,
+        readsize: int = 32,
+        lookahead: int = 32,
+        mtime: bool = True,
     ) -> None:
         self._cpu = cpu
+        self._flash = flash
         self._blocks = len(flash.erases)
         self._fs = lfs.LFSFilesystem()
+        self._through = device and _Through(device)
         prog_size = _PROG_SIZE[flash.chip]
+        self._dated = mtime and prog_size == _SHORTEST_COMMIT  # in a longer unit the time fits beside the rest
         self._config = lfs.LFSConfig(
-            context=_Device(flash, cpu, injector),
+            context=self._through or _Device(flash, cpu, injector),
             block_size=BLOCK,
             block_count=self._blocks,
-            read_size=32,
+            read_size=readsize,
             prog_size=prog_size,
             block_cycles=100,
-            cache_size=4 * prog_size,
-            lookahead_size=32,
+            cache_size=4 * max(readsize, prog_size),
+            lookahead_size=lookahead,
         )
         if format_first:
             lfs.format(self._fs, self._config)
         lfs.mount(self._fs, self._config)
+
+    @property
+    def folders(self) -> int:
+        """How many there are below the root."""
+        return self._flash.folders
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call littlefs, with its errors as MicroPython raises them, and then the callbacks that had to wait."""
@@ -122,16 +201,33 @@ class LittleFs:
         except LittleFSError as error:
             raise OSError(-error.code, errno.errorcode.get(-error.code, str(-error.code))) from None
         finally:
+            if self._through and self._through.raised:
+                raised, self._through.raised = self._through.raised, None
+                raise raised
             if self._cpu:
                 self._cpu.check_power()
                 self._cpu.run_callbacks()
 
+    def entries(self, path: str) -> dict[str, int | None]:
+        """Return the size of each file in a folder, and None for each folder in it."""
+        folder = self.call(lfs.dir_open, path)
+        entries = list(iter(lambda: self.call(lfs.dir_read, folder), None))[2:]  # after "." and ".."
+        self.call(lfs.dir_close, folder)
+        return {entry.name: entry.size if entry.type == entry.TYPE_REG else None for entry in entries}
+
     def sizes(self) -> dict[str, int]:
         """Return the size of each file."""
-        folder = self.call(lfs.dir_open, "/")
-        entries = list(iter(lambda: self.call(lfs.dir_read, folder), None))
-        self.call(lfs.dir_close, folder)
-        return {entry.name: entry.size for entry in entries if entry.type == entry.TYPE_REG}
+        return {name: size for name, size in self.entries("/").items() if size is not None}
+
+    def add_firmware(self) -> None:
+        """Make about as many files and folders as `holter flash` does, since littlefs's work grows with them."""
+        paths = ["boot.py", "main.py", "settings.json"]
+        for folder in _FIRMWARE_FOLDERS:
+            self.call(lfs.mkdir, folder)
+            self._flash.folders += 1
+            paths += [f"{folder}/module{number}.mpy" for number in range(_MODULES_A_FOLDER)]
+        for path in paths:
+            self.add(path, bytes(_ENTRY_BYTES))
 
     def space(self) -> tuple[int, int, int]:
         """Return the bytes of a block, the blocks, and the free blocks."""
@@ -151,7 +247,18 @@ class LittleFs:
 
     def create(self, name: str) -> "_File":
         """Make a file that does not exist."""
-        return _File(self, self.call(lfs.file_open, name, "x"))
+        return _File(self, name, self.call(lfs.file_open, name, "x"))
+
+    def add(self, name: str, data: bytes) -> None:
+        """Make a whole file."""
+        file = self.create(name)
+        file.write(data)
+        file.close()
+
+    def date(self, name: str) -> None:
+        """Store a file's time. MicroPython's one commit with it is as long as these two, and fills a folder as soon."""
+        if self._dated:
+            self.call(lfs.setattr, name, _MTIME, bytes(_MTIME_BYTES))
 
     def chunks(self, name: str) -> Iterator[bytes]:
         """Read a file."""
@@ -165,8 +272,9 @@ class LittleFs:
 class _File:
     priced_as: ClassVar = {"write": Kind.FILE_WRITE, "flush": Kind.FILE_FLUSH}
 
-    def __init__(self, fs: LittleFs, handle: Any) -> None:
+    def __init__(self, fs: LittleFs, name: str, handle: Any) -> None:
         self._fs = fs
+        self._name = name
         self._handle = handle
 
     def write(self, data: Any) -> None:
@@ -174,6 +282,8 @@ class _File:
 
     def flush(self) -> None:
         self._fs.call(lfs.file_sync, self._handle)
+        self._fs.date(self._name)
 
     def close(self) -> None:
         self._fs.call(lfs.file_close, self._handle)
+        self._fs.date(self._name)

@@ -60,6 +60,8 @@ class SimulatedBoard:
         blocks = _BLOCKS_BESIDE_A_CARD if self.card else table["storage"]["size_kb"] * 1024 // BLOCK
         self.flash = Flash(blocks, table["chip"])
         root = LittleFs(self.flash, format_first=True)
+        if table["chip"] in ESP32S and not self.card:  # where the time that littlefs takes shows
+            root.add_firmware()
         if self.card:
             format_card(self.card, free_bytes)
         elif free_bytes is not None:

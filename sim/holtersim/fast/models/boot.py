@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from holtersim.errors import SimulationError
 from holtersim.fast.costs import Kind
-from holtersim.fast.models.cpu import POWER_CUT, RP2S, SOFT_RESET, WATCHDOG, Cpu, Reset, Rtc, Timer, Watchdog
+from holtersim.fast.models.cpu import ESP32S, POWER_CUT, RP2S, SOFT_RESET, WATCHDOG, Cpu, Reset, Rtc, Timer, Watchdog
 from holtersim.fast.models.esp32 import Esp32Adc, Ulp
 from holtersim.fast.models.pio import Pio
 from holtersim.fast.models.rp2040 import Rp2040
 from holtersim.parts.ad8232 import Ad8232
 from holtersim.parts.ads1292r import Ads1292r
 from holtersim.parts.files import Files
-from holtersim.parts.flash import LittleFs, unique_id
+from holtersim.parts.flash import LittleFs, Partition, unique_id
 from holtersim.parts.max3000x import Max3000x
 from holtersim.parts.pins import Bus, Peripheral, Pins
 from holtersim.parts.sdcard import SdCard
@@ -155,6 +155,9 @@ class Boot:
         files = Files(LittleFs(board.flash, cpu, board.injector))
         cpu.modules.update(os=files.os, vfs=files.vfs)
         cpu.builtins["open"] = files.open
+        if cpu.chip in ESP32S:
+            cpu.modules["flashbdev"] = SimpleNamespace(bdev=Partition(board.flash, cpu, board.injector))
+            files.vfs.VfsLfs2 = partial(LittleFs, board.flash, cpu, board.injector, False)
         if board.card:
             self._wire(storage, partial(SdCard, cpu, board.card, board.injector))
             if cpu.chip in RP2S:
