@@ -36,10 +36,10 @@ class Chart:
         self._ticks = np.arange(start + -(self.clock.offset + start) % self._tick, stop + 1e-6, self._tick)
 
     def x(self, seconds: ArrayLike) -> np.ndarray:
-        return np.interp(seconds, (self.start, self.stop), (LEFT, RIGHT))  # type: ignore[arg-type, return-value]
+        return np.interp(seconds, (self.start, self.stop), (LEFT, RIGHT))  # type: ignore[arg-type]
 
     def y(self, values: ArrayLike) -> np.ndarray:
-        return np.interp(values, self.range, (self.top + self.height, self.top))  # type: ignore[arg-type, return-value]
+        return np.interp(values, self.range, (self.top + self.height, self.top))  # type: ignore[arg-type]
 
     def panel(self, height: float, name: str = "", note: str = "") -> None:
         self.top, self.height = self.drawing.height + (_HEADING if name else _GAP), height

@@ -134,8 +134,10 @@ def _page(
             drawing.text(x(sample), top + 1.7, label, 5.5, LABEL_COLOURS[label], "middle", bold=True)
         for sample, words in remarks.marks(recording, reading, first, past):
             at, words = x(sample - first), shortened(words, 70)
-            words, anchor = (f"{words} ▲", "end") if at > WIDTH / 2 else (f"▲ {words}", "start")
-            drawing.text(at + (0.9 if anchor == "end" else -0.9), top + high - 0.3, words, 5.5, ACCENT, anchor)
+            if at > WIDTH / 2:
+                drawing.text(at + 0.9, top + high - 0.3, f"{words} ▲", 5.5, ACCENT, "end")
+            else:
+                drawing.text(at - 0.9, top + high - 0.3, f"▲ {words}", 5.5, ACCENT)
 
     foot, seen = drawing.height - 1, [name for name in NOTES if spans.within(rhythms[name], minutes[0][0], past)]
     drawing.text(WIDTH, foot, "A minute to a row, 10 s between lines. Baseline wander is removed.", anchor="end")

@@ -16,7 +16,7 @@ from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
 from holter.dump import Recording
 from holter.report import assessed, methods, periods
-from holter.report.moments import Moment, pause_weight, rhythm_of
+from holter.report.moments import Moment, cause, pause_weight
 from holter.report.symptoms import ALONE, REACH_SECONDS, Symptom, symptoms
 from holter.report.wording import (
     Clock,
@@ -187,24 +187,22 @@ class Findings:
 
     def _rate(self) -> Finding:
         """Sinus rhythm has its own extremes; those of the whole are added where an arrhythmia goes beyond them."""
-        events, whole = self.events, self.extremes
-        text, weight = f"It averaged {events.mean_bpm:.0f} bpm", Weight.ROUTINE
+        events, (slowest, fastest), sinus = self.events, self.extremes, self.sinus_extremes
+        text = f"It averaged {events.mean_bpm:.0f} bpm"
         halves = [periods.mean_bpm(events, own) for own in periods.day_and_night(self.recording).values()]
         text += f" ({halves[0]:.0f} by day, {halves[1]:.0f} by night)" if halves and all(halves) else ""
-        low, high = self.sinus_extremes
-        beyond = [each for each, sinus in zip(whole, (low, high), strict=True) if each and sinus and each != sinus]
-        text += ". In sinus rhythm it ran" if low else ""
-        low, high = low or whole[0], high or whole[1]
-        if low and high:
-            text += f" from {low.bpm:.0f} at {self._when(low.first)} to {high.bpm:.0f} at {self._when(high.first)}"
-        for each in beyond:
-            own = rhythm_of(events, each.first, each.last) or names.SINUS
-            text += f"; {'down' if each is whole[0] else 'up'} to {each.bpm:.0f} with {own}"
-        if any(each and not _VERY_SLOW_BPM <= each.bpm <= _VERY_FAST_BPM for each in whole):
-            weight = Weight.NOTABLE
-        text = " ".join([text.replace("bpm from", "bpm, from").replace(") from", "), from") + ".", *self._spells()])
-        which = "lowest" if whole[0] and whole[0].bpm < _VERY_SLOW_BPM else "highest"
-        return Finding(weight, "Heart rate", text, self.strip_of(f"{which} rate"))
+        if not (slowest and fastest):
+            return Finding(Weight.ROUTINE, "Heart rate", f"{text}.")
+        low, high = sinus[0] or slowest, sinus[1] or fastest
+        text += ". In sinus rhythm it ran" if sinus[0] else ","
+        text += f" from {low.bpm:.0f} at {self._when(low.first)} to {high.bpm:.0f} at {self._when(high.first)}"
+        for way, extreme, own in (("down", slowest, low), ("up", fastest, high)):
+            if round(extreme.bpm) != round(own.bpm):
+                text += f"; {way} to {extreme.bpm:.0f} with {cause(events, extreme)}"
+        very_slow = slowest.bpm < _VERY_SLOW_BPM
+        weight = Weight.NOTABLE if very_slow or fastest.bpm > _VERY_FAST_BPM else Weight.ROUTINE
+        strip = self.strip_of("lowest rate" if very_slow else "highest rate")
+        return Finding(weight, "Heart rate", " ".join([f"{text}.", *self._spells()]), strip)
 
     def _spells(self) -> Iterator[str]:
         """A day has dozens of slow and fast spells of sinus rhythm, so they are given as a share of the time."""

@@ -15,7 +15,7 @@ from holter.analysis.reading import Reading
 from holter.analysis.st import Episode
 from holter.dump import Recording
 from holter.report import paper
-from holter.report.wording import counted, duration, lead_name, pause_length, signed, small
+from holter.report.wording import counted, duration, lead_name, pause_length, signed
 from holter.spans import Span
 
 BUTTONS_PER_STRIP = 8  # a press is the wearer's own word, so this many times more of them are shown
@@ -92,7 +92,15 @@ def pause_weight(pauses: np.recarray) -> Weight:
     return Weight.URGENT if pauses.seconds.max(initial=0) >= _LONG_PAUSE_SECONDS else Weight.NOTABLE
 
 
-def rhythm_of(events: Events, first: int, last: int) -> str | None:
+def cause(events: Events, window: Event) -> str:
+    """What keeps a window of the heart rate from being one of sinus rhythm."""
+    if (name := _rhythm_of(events, window.first, window.last)) and name != names.SINUS:
+        return name
+    pauses = events["pause"]
+    return "a pause" if ((pauses.first < window.last) & (pauses.last > window.first)).any() else "ectopy"
+
+
+def _rhythm_of(events: Events, first: int, last: int) -> str | None:
     """The arrhythmia that takes most of a stretch; else sinus rhythm; and None if rhythms were not looked for."""
     edges = np.array([first]), np.array([last])
     times = {name: covered(own, *edges)[0] for name, own in events.rhythm.marked.items() if name != names.SINUS}
@@ -123,7 +131,7 @@ def _predominant(events: Events, reading: Reading) -> Iterator[Moment]:
         intervals = rhythm.seconds[max(first - 1, 0) : max(past, 1)]
         levels = reading.st_uv[slice(*np.searchsorted(reading.samples, middles[place] + [-half, half + 1]))]
         noise = np.nan_to_num(np.ptp(levels, axis=0).mean() / _NOISY_UV, nan=1) if len(levels) else 1
-        return odd[place], abs(rates[place] / usual - 1) + np.ptp(intervals) / intervals.max() / 4 + noise
+        return int(odd[place]), abs(rates[place] / usual - 1) + np.ptp(intervals) / intervals.max() / 4 + noise
 
     best = min(np.lexsort((abs(rates - usual), odd))[:_SHORTLIST], key=oddness)
     title, middle = names.RHYTHMS[name].title if name else "Usual rhythm", int(middles[best])
@@ -156,7 +164,7 @@ def _onsets(events: Events, kind: Kind, most: int) -> Iterator[Moment]:
         detail = f"{counted(row.beats, 'beat')} in " * bool(label) + duration(row.seconds)
         detail += f" at {row.bpm:.0f} bpm" if np.isfinite(row.bpm) else ""
         name, whole = f"{label} run" if label else kind.name, bool(label) or place == 0
-        own = rhythm_of(events, row.first, row.last) if kind is AV_BLOCK else None
+        own = _rhythm_of(events, row.first, row.last) if kind is AV_BLOCK else None
         title = names.RHYTHMS[own].title if own and own in names.BLOCKS else kind.title
         yield Moment(name, title, detail, row.first, row.last, among, whole, kind.name)
 
@@ -164,10 +172,8 @@ def _onsets(events: Events, kind: Kind, most: int) -> Iterator[Moment]:
 def _rates(events: Events) -> Iterator[Moment]:
     """The extremes of sinus rhythm, and of the whole. A fast or slow spell is shown only if none of them lies in it."""
 
-    def moment(kind: str, title: str, window: Event) -> Moment:
-        detail = f"{window.bpm:.0f} bpm over {duration(window.seconds)}"
-        if "sinus" not in kind and (own := rhythm_of(events, window.first, window.last)):
-            detail += f", {'in' if own == names.SINUS else 'with'} {small(names.RHYTHMS[own].title)}"
+    def moment(kind: str, title: str, window: Event, more: str = "") -> Moment:
+        detail = f"{window.bpm:.0f} bpm over {duration(window.seconds)}{more}"
         whole = window.seconds > paper.ROW_SECONDS + _CONTEXT_SECONDS
         return Moment(kind, title, detail, window.first, window.last, whole=whole)
 
@@ -176,7 +182,8 @@ def _rates(events: Events) -> Iterator[Moment]:
         if sinus and sinus != overall:
             yield moment(f"{which} sinus rate", f"{which.capitalize()} sinus rate", sinus)
         if overall:
-            yield moment(overall.kind, f"{which.capitalize()} heart rate", overall)
+            more = ", in sinus rhythm" if sinus == overall else f", with {cause(events, overall)}" * bool(events.named)
+            yield moment(overall.kind, f"{which.capitalize()} heart rate", overall, more)
         shown, spells = [(each.first, each.last) for each in (overall, sinus) if each], events[spell]
         if not touches(spells.first, spells.last, shown).any():
             for row, among in _longest(spells, "seconds", 1):

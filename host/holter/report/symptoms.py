@@ -74,7 +74,7 @@ def _findings(recording: Recording, events: Events, st: Sequence[Episode]) -> di
 def listing(recording: Recording, found: Sequence[Symptom], moments: Sequence[Moment]) -> Table:
     """A line for each press and entry."""
     clock, strips = Clock.of(recording), {(e.kind, e.first): place for place, e in enumerate(moments, 1)}
-    rows = []
+    rows: list[list[str | Link]] = []
     for each in found:
         strip = strips.get((each.source.lower(), each.sample))
         rows.append(

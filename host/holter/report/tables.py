@@ -1,5 +1,7 @@
 """The report's figures: the headlines, and the small tables under the trends."""
 
+from typing import Any
+
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events import Kind, rate, tachycardias
@@ -27,7 +29,7 @@ def headlines(found: Findings) -> list[Fact]:
     low, high = found.sinus_extremes
     reach, low, high = "sinus " if low else "", low or found.extremes[0], high or found.extremes[1]
     reach += f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
-    af = events.figures(AF) if events.named else {"seconds": 0, "burden_percent": None, "count": 0}
+    af: dict[str, Any] = events.figures(AF) if events.named else {"seconds": 0, "burden_percent": None, "count": 0}
     longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None"
     at_least = f"{len(pauses) or 'none'} of ≥ {events.thresholds.pause:g} s"
     peak = f"peak {signed(found.st_peak.peak_uv)}" if found.st else ""
