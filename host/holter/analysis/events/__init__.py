@@ -1,10 +1,10 @@
 """Rhythm events from labelled beats: what a reader of a Holter recording looks for."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -34,6 +34,26 @@ class Event(NamedTuple):
     bpm: float  # NaN for a single beat
 
 
+_Value = TypeVar("_Value")
+
+
+class _Lazy(Generic[_Value]):
+    """A field that may be given as a function, which is called when it is first read. An edit then need not wait."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __set__(self, owner: object, value: _Value | Callable[[], _Value]) -> None:
+        vars(owner)[self._name] = value
+
+    def __get__(self, owner: object, _: type) -> _Value:
+        if owner is None:
+            raise AttributeError("it has no default")
+        if callable(value := vars(owner)[self._name]):
+            value = vars(owner)[self._name] = value()
+        return value
+
+
 @dataclass(frozen=True)
 class Events:
     """Everything found in one recording.
@@ -45,10 +65,13 @@ class Events:
 
     thresholds: Thresholds
     rhythm: Rhythm
-    windows: rate.Windows  # the running heart rate: a window from each beat, where it can be trusted
-    mean_bpm: float | None
-    kinds: dict[str, np.recarray]
+    # The running heart rate: a window from each beat, where it can be trusted.
+    rates: _Lazy[np.recarray] = _Lazy()
+    mean_bpm: float | None  # type: ignore[misc]
+    variability: _Lazy[Variability] = _Lazy()
+    kinds: dict[str, np.recarray]  # type: ignore[misc]
     not_assessed: Mapping[str, str] = field(default_factory=dict)  # the kinds that could have been missed, and why
+    _windows: rate.Windows | None = field(default=None, repr=False)
 
     def __getitem__(self, kind: str) -> np.recarray:
         return self.kinds[kind]
@@ -57,14 +80,13 @@ class Events:
         every = (Event(kind, *row) for kind, rows in self.kinds.items() for row in rows.tolist())
         return iter(sorted(every, key=lambda event: event.first))
 
-    @cached_property
-    def rates(self) -> np.recarray:
-        """The `windows` as events."""
-        return self.rhythm.events(self.windows.firsts, self.windows.lasts)
-
-    @cached_property
-    def variability(self) -> Variability:
-        return variability(self.rhythm)
+    @property
+    def windows(self) -> rate.Windows:
+        """The `rates` as bare arrays, by the numbers of their beats."""
+        if self._windows:
+            return self._windows
+        firsts, lasts = np.searchsorted(self.rhythm.samples, [self.rates.first, self.rates.last])
+        return rate.Windows(firsts, lasts, self.rates.bpm)
 
     @property
     def named(self) -> list[Kind]:
@@ -99,12 +121,20 @@ class Events:
         return self.extreme("highest")
 
     def extreme(self, which: str, rhythm: str | None = None) -> Event | None:
-        """The window with the "lowest" or "highest" rate, among those wholly in one `rhythm` if that is given."""
+        """The window with the "lowest" or "highest" rate, among those wholly in one `rhythm` if that is given.
+
+        A sinus rate is one of N beats with no pause between them, if there is such a window.
+        """
         firsts, lasts = self.windows.firsts, self.windows.lasts
         bpm = self.windows.bpm if which == "highest" else -self.windows.bpm
         if rhythm is not None:
             samples, others = self.rhythm.samples, self.rhythm.outside(names.checked(rhythm))
             bpm = np.where(touches_rising(samples[firsts], samples[lasts], others), -np.inf, bpm)
+        if rhythm == names.SINUS:
+            odd = ~self.rhythm.labelled("N")
+            odd[1:] |= self.rhythm.seconds >= self.thresholds.pause
+            plain = np.where(touches_rising(firsts, lasts, np.flatnonzero(odd)[:, None] + (0, 1)), -np.inf, bpm)
+            bpm = plain if np.isfinite(plain).any() else bpm
         if not len(bpm) or np.isinf(bpm[best := bpm.argmax()]):
             return None
         return Event(f"{which} rate", *self.rhythm.events(firsts[[best]], lasts[[best]]).item(0))
@@ -220,5 +250,6 @@ def of(
         refused = touches(middles, middles, [(first, max(past, first + 1)) for first, past in rejected[name]])
         kinds[name] = kinds[name][~refused].view(np.recarray)
     unrated = [span for name, own in rejected.items() if name.endswith(" rate") for span in own]
-    rates = rate.trusted(rhythm, windows, unrated)
-    return Events(limits, rhythm, rates, rate.mean_bpm(rhythm), kinds, not_assessed or {})
+    kept = rate.trusted(rhythm, windows, unrated)
+    rates, spread = partial(rhythm.events, kept.firsts, kept.lasts), partial(variability, rhythm)
+    return Events(limits, rhythm, rates, rate.mean_bpm(rhythm), spread, kinds, not_assessed or {}, kept)
