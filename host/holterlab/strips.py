@@ -94,7 +94,7 @@ def _listed(folder: Path) -> Iterator[Strip]:
             yield _strip(paths.get(record, folder / record), codes, _CPSC)
     else:
         for header in folder.rglob("[!.]*.hea"):
-            if line := re.search(r"^#\s*Dx:(.*)", header.read_text("latin-1"), re.MULTILINE):
+            if line := re.search(r"^#\s*Dx:(.*)", header.read_text(encoding="latin-1"), re.MULTILINE):
                 yield _strip(header.with_suffix(""), re.findall(r"\d+", line[1]), _CODES)
 
 

@@ -102,7 +102,7 @@ def test_made_up_recordings_have_their_beats_where_they_say(kind, monkeypatch):
     ("more", "cause"),
     [
         ([], "--force to replace the shipped ones"),
-        (["--only", "both"], "choose from device, host"),
+        (["--only", "both"], "choose from device-detector, device-labels"),
         (["-o", "{}/out", "--only", "device"], "101.hea: no such file"),
     ],
 )

@@ -1,34 +1,98 @@
-"""`holter train`: the shipped classifiers, rebuilt from the data."""
+"""`holter train`: every model that ships, rebuilt from the data."""
 
-import importlib.util
 import tempfile
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
 from holter import files
-from holter.analysis.beats import network
+from holter.analysis import network
+from holter.analysis.beats import network as beat_networks
 from holter.analysis.hermite.svm import MODELS
 from holter.analysis.rhythms import judges
+from holter.analysis.waves import unet
 from holter.cli import common
 from holter.errors import HolterError
-from holter.progress import Progress
+from holter.progress import Progress, shared
 from holter.settings import check_choice
+from holterlab.train import fitting
 from holterlab.train.beats.train import train as train_beats
-from holterlab.train.hermite import train as host
+from holterlab.train.detector import train as detector
+from holterlab.train.hermite import train as hermite
 from holterlab.train.labels import corpus
 from holterlab.train.labels.train import shipped
 from holterlab.train.rhythms.train import train as train_rhythms
+from holterlab.train.waves.train import train as train_waves
 from holterlab.train.weights import save_arrays
 from holtermpy.mpy import firmware_root
 
-WEIGHTS = firmware_root() / "holterfw" / "analysis" / "labels" / "weights.py"
-PARTS = ("device", "host", "beats", "rhythms")
-USUAL_PARTS = ("device", "host")  # which need only mitdb and svdb
+_ANALYSIS = firmware_root() / "holterfw" / "analysis"
+WEIGHTS = _ANALYSIS / "labels" / "weights.py"
 
 Seed = Annotated[int, typer.Option(min=0, help="The shipped models come from seed 0.")]
+
+
+class Job(NamedTuple):
+    data: Path
+    seed: int
+    progress: Progress | None
+    drafts: Sequence[Path]  # where to write each of a part's files
+
+
+class Part(NamedTuple):
+    """One model: how it is trained, the files that ship, and what its training imports."""
+
+    write: Callable[[Job], object]
+    paths: Sequence[Path]
+    needs: Sequence[str] = ("jax", "optax")
+    renamed: str = ""  # in the folder of -o, if another part's file has the same name
+
+
+def _detector(job: Job) -> None:
+    networks = detector.learn(job.data, job.seed, tell=lambda _: None)
+    job.drafts[0].write_text(detector.module_source(networks, job.seed), encoding="utf-8")
+
+
+def _labels(job: Job) -> None:
+    lessons = corpus.lessons(job.data, job.seed, held_out=False, progress=job.progress)
+    job.drafts[0].write_text(shipped(lessons, job.seed).source(job.seed), encoding="utf-8")
+
+
+def _hermite(job: Job) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        for path, draft in zip(hermite.train(job.data, Path(scratch), job.seed), job.drafts, strict=True):
+            draft.write_bytes(path.read_bytes())
+
+
+def _waves(job: Job) -> None:
+    network.save(job.drafts[0], train_waves(job.data, job.seed, job.progress))
+
+
+def _beats(job: Job) -> None:
+    save_arrays(job.drafts[0], beat_networks.as_arrays(train_beats(job.data, job.seed, job.progress)))
+
+
+def _rhythms(job: Job) -> None:
+    train_rhythms(job.data, job.seed, job.progress).save(job.drafts[0])
+
+
+MODELS_BY_NAME = {
+    "device-detector": Part(_detector, [_ANALYSIS / "default" / "weights.py"], renamed="detector-weights.py"),
+    "device-labels": Part(_labels, [WEIGHTS]),
+    "hermite-svm": Part(_hermite, [MODELS / f"{method.name}.npz" for method in hermite.SHIPPED], ["sklearn"]),
+    "waves": Part(_waves, [unet.WEIGHTS]),
+    "beats": Part(_beats, [beat_networks.WEIGHTS]),
+    "rhythms": Part(_rhythms, [judges.WEIGHTS]),
+}
+"""In the order of training. A model learns from what the shipped ones before it make of the examples."""
+
+ALL = "all"
+PARTS = tuple(MODELS_BY_NAME)
+USUAL_PARTS = ("device-labels", "hermite-svm")
+_RELEASED = {"device": "device-labels", "host": "hermite-svm"}
 
 
 def rebuild(
@@ -36,38 +100,27 @@ def rebuild(
 ) -> list[Path]:
     """Write the models into `folder`, or in place of the shipped ones, and return their paths.
 
-    `only` is one of PARTS; without it, USUAL_PARTS are trained. Nothing is written until all have been trained.
+    `only` is one of PARTS, or ALL; without it, USUAL_PARTS are trained.
     """
-    if only is not None:
-        check_choice("--only", only, PARTS)
-
-    def targets(part: str, *paths: Path) -> list[Path]:
-        wanted = part == only if only else part in USUAL_PARTS
-        return [folder / path.name if folder else path for path in paths] if wanted else []
-
-    weights = targets("device", WEIGHTS)
-    models = targets("host", *(MODELS / f"{method.name}.npz" for method in host.SHIPPED))
-    beats = targets("beats", network.WEIGHTS)
-    rhythms = targets("rhythms", judges.WEIGHTS)
+    names: Sequence[str] = USUAL_PARTS if only is None else PARTS if only == ALL else [_RELEASED.get(only, only)]
+    check_choice("--only", names[0], (*PARTS, ALL))
     if not folder and not force:
         raise HolterError("give -o DIR to write the models there, or --force to replace the shipped ones")
-    if models and not importlib.util.find_spec("sklearn"):
-        raise HolterError('the Hermite classifier is trained with scikit-learn: pip install "microholter[train]"')
+    parts = [MODELS_BY_NAME[name] for name in names]
+    fitting.require(*dict.fromkeys(module for part in parts for module in part.needs))
 
-    written = weights + models + beats + rhythms
+    targets = [[folder / (part.renamed or path.name) if folder else path for path in part.paths] for part in parts]
     with ExitStack() as stack:
-        drafts = {path.name: stack.enter_context(files.created(path, force)) for path in written}
-        if weights:
-            lessons = corpus.lessons(data, seed, held_out=False, progress=progress)
-            drafts[WEIGHTS.name].write_text(shipped(lessons, seed).source(seed), encoding="utf-8")
-        if models:
-            for path in host.train(data, Path(stack.enter_context(tempfile.TemporaryDirectory())), seed):
-                drafts[path.name].write_bytes(path.read_bytes())
-        if beats:
-            save_arrays(drafts[network.WEIGHTS.name], network.as_arrays(train_beats(data, seed, progress)))
-        if rhythms:
-            train_rhythms(data, seed, progress).save(drafts[judges.WEIGHTS.name])
-    return written
+        # Every file is claimed before the long work, and each part's are put in place as soon as it is trained.
+        stacks = [stack.enter_context(ExitStack()) for _ in parts]
+        drafts = [
+            [own.enter_context(files.created(path, force)) for path in paths]
+            for own, paths in zip(stacks, targets, strict=True)
+        ]
+        for part, own, paths, stage in zip(parts, stacks, drafts, shared(progress, *[1] * len(parts)), strict=True):
+            part.write(Job(data, seed, stage, paths))
+            own.close()
+    return [path for paths in targets for path in paths]
 
 
 def train(
@@ -77,11 +130,14 @@ def train(
         typer.Option("-o", "--output", metavar="DIR", help="Write here, and not over the shipped models."),
     ] = None,
     seed: Seed = 0,
-    only: Annotated[str | None, typer.Option(metavar="|".join(PARTS), help="By default, the first two.")] = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help=f"{', '.join(PARTS)} or {ALL}. By default, {' and '.join(USUAL_PARTS)}."),
+    ] = None,
     force: common.Force = False,
     as_json: common.Json = False,
 ) -> None:
-    """Rebuild the firmware's beat classifier, the paper's SVMs or the second reading's networks. Never on DS2."""
+    """Train the models that ship: the device's, the paper's SVMs, and the second reading's. Never on DS2."""
     with common.progress_bar("training") as progress:
         paths = rebuild(data_dir, output, seed, only, force, progress)
     common.emit(as_json, {"seed": seed, "files": paths}, "\n".join(f"wrote {path}" for path in paths))

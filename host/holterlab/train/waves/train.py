@@ -15,8 +15,8 @@ from holterlab.train.augment.noise import Noise
 from holterlab.train.waves import annotated, corpus, examples
 from holterlab.train.waves.examples import Group
 
-_FIRST = fitting.Schedule(2000, 0.01, decay=0.02, muon=True)
-_SECOND = fitting.Schedule(9000, 0.006, decay=0.02, muon=True)
+_FIRST = fitting.Schedule(1500, 0.01, decay=0.02, muon=True)
+_SECOND = fitting.Schedule(7500, 0.006, decay=0.02, muon=True)
 _WORTH = np.array([2, 1, 0.7, 0.25, 0.25], np.float32)  # of each kind: P waves are the hardest, and fill least time
 
 
