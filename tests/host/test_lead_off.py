@@ -15,7 +15,7 @@ GAPPED = np.where(OFF[:, None], np.nan, MV)
 def test_the_names_of_flags():
     off = "lead_off LeadsOff ecgLeadOff LO+ LO- loPlus LO_1 LOD LOFF_STAT electrode-off RA_off V1_lead_off"
     assert {name: names.lead_state(name) for name in off.split()} == dict.fromkeys(off.split(), "off")
-    assert {names.lead_state(name) for name in ("leads_on", "Contact", "lead status", "skinContact")} == {"on"}
+    assert {names.lead_state(name) for name in ("leads_on", "Contact", "Electrodes OK", "skinContact")} == {"on"}
     others = "Lead_I lon low offset lead_offset LA-RA ecg_lo_pass lead_off_impedance Lead_One V1 coffee"
     assert [name for name in others.split() if names.lead_state(name)] == []
 
@@ -30,8 +30,10 @@ def test_the_names_of_flags():
         ("LO+", np.where(OFF, 1021, 0) + np.arange(len(T)) % 3),
         ("LOD", OFF & (np.arange(len(T)) % 7 < 3) | (np.arange(len(T)) == 1259) | (T == 2)),
         ("contact", np.where(OFF, "no", "yes")),
+        ("lead_status", OFF * 3),
+        ("status", np.where(OFF, "LEADS_OFF", "recording")),
     ],
-    ids=["numbers", "words", "two pins", "bits", "analogue", "chatter", "contact"],
+    ids=["numbers", "words", "two pins", "bits", "analogue", "chatter", "contact", "code", "status"],
 )
 def test_a_column_of_flags(tmp_path, heading, flags):
     source = load(tmp_path, f"time_s,ecg_uV,{heading}\n" + rows("{:.5f},{},{}", T, UV[:, 0], flags))
@@ -45,7 +47,7 @@ def test_a_flag_that_is_never_set_or_is_about_one_lead(tmp_path):
 
 
 def test_a_flag_that_the_beats_contradict_is_reversed_and_one_that_they_do_not_is_the_cause_of_a_refusal(tmp_path):
-    source = load(tmp_path, "ecg_mV,lead status\n" + rows("{},0", MV[:, 0]), fs=FS)
+    source = load(tmp_path, "ecg_mV,leads_on\n" + rows("{},0", MV[:, 0]), fs=FS)
     assert_holds(source, MV[:, 0])
     assert "reversed" in source.notices[0]
     with pytest.raises(HolterError, match=r"only 0\.0% .* lead_off says that an electrode was off for 6\.0 s"):

@@ -156,6 +156,8 @@ OTHERS = {
     + rows("{:.6f}\t{:.6f}", T, LEAD / 1e3),
     "comments": "t,ECG (mV)\n" + rows("{:.5f},{}{}", T, LEAD, np.where(N % 500 == 2, ",# cough", "")),
     "double spaced": "fs=360\n\nECG (mV)\n\n" + rows("{}\n", LEAD),
+    "tuples": "t,ECG (mV)\n" + rows("({:.5f}, {})", T, LEAD),
+    "bytes": "fs=360\nunit=mV\n" + rows("b'{}\\r\\n'", LEAD),
     "one line": "fs=360\nunit=uV\n" + ", ".join(map(str, UV[:, 0])),
     "a list": "fs=360\nunit=mV\necg = " + str(LEAD.tolist()),
     "wrapped": "fs=360\nunit=uV\n"

@@ -71,6 +71,24 @@ def test_a_clock_that_ticks_more_slowly_than_the_samples_come(fs, tick):
     assert rate == pytest.approx(fs, rel=1e-3)
 
 
+@pytest.mark.parametrize("turn", [0.015, 0.03, 0.045, 0.05, 0.075])
+def test_packets_that_wait_for_their_turn_on_a_radio_link(turn):
+    retried = (np.random.default_rng(3).random(len(INDEX)) < 0.1)[INDEX // 20]
+    positions, rate = placed(np.maximum.accumulate(np.ceil((INDEX // 20 + 1) * 20 / 360 / turn) + retried) * turn)
+    assert np.array_equal(positions, INDEX)
+    assert rate == pytest.approx(360, rel=1e-3)
+
+
+def test_packets_that_are_lost_at_random_are_gaps():
+    kept = INDEX[(np.random.default_rng(3).random(len(INDEX)) > 0.08)[INDEX // 20] | (INDEX < 20) | (INDEX >= 5960)]
+    assert np.array_equal(placed(kept // 20 * 20 / 360)[0], kept)
+
+
+@pytest.mark.parametrize(("row", "time"), [(0, 0), (2000, 56), (2000, 55565556)])
+def test_a_time_that_has_lost_or_gained_digits_moves_nothing(row, time):
+    assert np.array_equal(placed(np.where(row == INDEX, time, 50_000 + 4.0 * INDEX))[0], INDEX)
+
+
 def test_a_logger_that_loses_samples_each_time_it_writes_and_repeats_a_row():
     kept = INDEX[INDEX % 300 < 256]
     assert np.array_equal(placed(kept / 500)[0], kept)

@@ -54,14 +54,16 @@ def _off(flag: Signal) -> list[Span]:
 
 
 def _checked(off: list[Span], flag: Signal, lead: Signal, notices: list[str]) -> list[Span]:
-    """A flag that is set for most of the time, and wherever the heart shows, means the opposite of its name."""
+    """A flag that says "off" for most of the time, and wherever the heart shows, means the opposite."""
     if 2 * spans.total(off) <= flag.samples:
         return off
     on = spans.invert(off, flag.samples)
     while_off, while_on = plausibility.examine([_without(lead, on, flag.fs), _without(lead, off, flag.fs)])
-    if while_off.look != "beats" or while_on.look == "beats":
+    is_named = names.lead_state(flag.lead.name) != "either"
+    if while_off.look != "beats" or (is_named and while_on.look == "beats"):
         return off
-    notices.append(f"{lead.lead.name} shows beats only while {flag.lead.name} says it is off, so that is reversed")
+    if is_named:
+        notices.append(f"{lead.lead.name} shows beats only while {flag.lead.name} says it is off, so that is reversed")
     return on
 
 

@@ -32,9 +32,7 @@ _LEAD_OFF = re.compile(
     rf"{_CONTACT} ?(?:\d ?|i+ )?(?:off(?!set)|fail\w*|fault|loose|disconnected|detached|ab\b)|脱落"
     r"|\b(?:lo ?(?:plus|minus|pos|neg|[pm]|\d)|lod|loff\w*)\b|^lo(?: n)?$"
 )
-_LEAD_ON = re.compile(
-    rf"{_CONTACT} ?(?:on|ok|connected|attached|contact)\b|^(?:is )?contact$|(?:leads?|electrodes?) ?stat(?:us|e)"
-)
+_LEAD_ON = re.compile(rf"{_CONTACT} ?(?:on|ok|connected|attached|contact)\b|^(?:is )?contact$")
 
 
 @lru_cache(maxsize=1 << 12)
@@ -67,14 +65,17 @@ def kind(name: str, unit: str) -> Kind:
     return "unknown" if is_count(unit) or millivolts_in(unit) else "other"
 
 
-def lead_state(name: str) -> Literal["off", "on"] | None:
+@lru_cache(maxsize=1 << 8)
+def lead_state(name: str) -> Literal["off", "on", "either"] | None:
     """Tell what a signal means when it is set, if it is a flag of the electrodes' contact."""
     words = fold(re.sub("(?<=[a-z])(?=[A-Z])|(?<=ecg)", " ", name))
     if re.search("imped|ohm|current|thresh|pass|byte|count|time", words):
         return None
     if _LEAD_OFF.search(words):
         return "off"
-    return "on" if _LEAD_ON.search(words) else None
+    if _LEAD_ON.search(words):
+        return "on"
+    return "either" if re.search(r"(?:leads?|electrodes?) ?stat(?:us|e)", words) else None
 
 
 def speaks_of(flag: str, lead: str) -> bool:

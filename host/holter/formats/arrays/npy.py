@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.lib import format
 
+from holter.formats.names import lead_state
+
 MAGIC = b"\x93NUMPY"
 
 _LOADED_WHOLE = 1 << 20  # bytes
@@ -60,4 +62,9 @@ def arrays(path: Path, name: str, owner: object = None) -> dict[str, OnDisk | np
         return {name: np.load(path, allow_pickle=False)}
     fields = {f"{name}.{field}".lstrip("."): replace(whole, field=field) for field in dtype.names or ()}
     found = fields or {name: whole}
-    return {key: each for key, each in found.items() if (dtype[each.field] if each.field else dtype).kind in "biuf"}
+    return {key: each for key, each in found.items() if is_signal(key, dtype[each.field] if each.field else dtype)}
+
+
+def is_signal(name: str, dtype: np.dtype[Any]) -> bool:
+    """Tell whether an array may be one: it has real numbers, or says whether an electrode is off."""
+    return dtype.kind in "iuf" or (dtype.kind == "b" and bool(lead_state(name)))

@@ -86,7 +86,7 @@ def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _flattened(f"{name}.{field}".lstrip("."), value[field], depth + 1)
-    elif value.dtype.kind in "biuf":
+    elif npy.is_signal(name, value.dtype):
         yield name, value
     elif value.dtype.kind in "US":
         yield name, [str(text).strip() for text in value.ravel()[:1000].astype(str)]

@@ -49,7 +49,9 @@ class Table:
         numbers, unit = load(timed + self.values), self._time_unit(self.columns[timed[0]]) if timed else None
         fs, placed = rate.find(self.path, numbers, unit, self.facts, self.hints, self.notices)
         found = signals(numbers, dict(enumerate(self._described(), len(timed))), fs, placed, self.hints)
-        check_limits(str(self.path), 0, found[0].samples / fs)
+        row = placed.rows[np.argmax(np.diff(placed.positions - placed.rows, prepend=0))]
+        jump = f", whose time jumps at row {row + 1:,}," if found[0].samples > 2 * numbers.rows else ""
+        check_limits(f"{self.path}{jump}", 0, found[0].samples / fs)
         when = self._start([clock_start(index, fs) for index in self.times if self.columns[index].is_clock])
         if self.facts.lone_day and when.time_of_day and not when.day:
             self._note("a date on a line with no time may not be that of the start, so it is left out")
@@ -136,8 +138,10 @@ class Table:
 
 
 def _rising_step(values: Values, may_wrap: bool) -> float:
-    """Return the usual step of values that nearly always rise, and else 0."""
+    """Return the usual step of values that nearly always rise, or that count from 1970; and else 0."""
     turn = timing.modulus(values) if may_wrap else None
     steps = np.diff(values) % turn if turn else np.diff(values)
-    rises = len(steps) and np.sum(steps < 0) <= 0.02 * len(steps) + 1 and np.mean(steps > 0) > 0.9
-    return float(np.median(steps)) if rises else 0
+    if not len(steps) or np.sum(steps < 0) > 0.02 * len(steps) + 1:
+        return 0
+    in_bursts = np.sum(steps > 0) > 2 and rate.epoch_unit(values[0], steps.mean())
+    return float(np.median(steps[steps > 0])) if in_bursts or np.mean(steps > 0) > 0.9 else 0

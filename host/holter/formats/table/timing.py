@@ -45,10 +45,10 @@ class _Pace:
 
 def place(numbers: Numbers, counts_samples: bool) -> Timing:
     """Place rows by their first column, which has NaN where a row is not stamped."""
-    chunks = _unwrapped(numbers.chunks(0), counts_samples)
+    chunks = _unwrapped(map(_ungarbled, numbers.chunks(0)), counts_samples)
     first = next(chunks)
     short = _within_a_burst(first)
-    ends_packet = short > 0 or math.isnan(first[0])  # else a stamp is on the first row of its packet
+    ends_packet = short > 0 or math.isnan(numbers.column(0, 0, 1)[0])  # else a stamp is on its packet's first row
     stamps = _stamps(chain([first], chunks), short)
     earliest = next(stamps)
     pace = _pace(earliest, counts_samples)
@@ -70,6 +70,15 @@ def modulus(numbers: Values) -> float | None:
     turn, steps = float(numbers.max(initial=0)) + 1, np.diff(numbers)
     wraps = turn >= 4 and math.log2(turn) % 1 == 0 and np.sum(steps == 1 - turn) > 2
     return turn if wraps and np.mean(steps % turn == 1) > 0.9 else None
+
+
+def _ungarbled(times: Values) -> Values:
+    """Drop a time that lies far from those on both sides of it, as when a serial line loses a digit."""
+    known = np.flatnonzero(np.isfinite(times))
+    if len(steps := np.diff(times[known])) > 100 and (far := 10 * np.percentile(steps, 99)) > 0:
+        across = np.append(0, np.abs(steps[:-1] + steps[1:]))  # a log may begin in the middle of a line
+        times[known[:-1][(np.abs(steps) > 2 * far) & (across < far)]] = np.nan
+    return times
 
 
 def _unwrapped(chunks: Iterable[Values], counts_samples: bool) -> Iterator[Values]:
@@ -119,27 +128,39 @@ def _pace(stamps: Values, counts_samples: bool) -> _Pace:
     period, (rows, intervals) = _rough_period(stamps), np.diff(stamps, axis=0).T
     if counts_samples:
         return _Pace(float(np.median((intervals / rows)[intervals > 0])), 0, 0.5)
-    resolution = _resolution(stamps[:, 1])
+    resolution, usual = _resolution(stamps[:, 1]), float(np.median(rows))
     for _ in range(3):
         jumps = intervals / period - rows
         fall, rise = np.percentile(jumps, [0.5, 99])
         rounding = rise if rise < 1.001 * resolution / period else 0  # at 900 Hz, one step in nine is 2 ms
-        least_jump = max(0.5 * np.median(rows), -1.5 * fall, 1.01 * rounding)
-        runs = np.append(0, np.cumsum(np.abs(jumps) > least_jump))
-        period = _slope(*(stamps - stamps[0]).T, runs, period, least_jump)
+        least_jump = max(0.5 * usual, -1.5 * fall, 1.01 * max(rounding, _missed_turn(stamps, jumps, usual, period)))
+        period, _ = _line(*stamps.T, np.abs(jumps) > least_jump, period, least_jump)
     return _Pace(period, max(0, -fall), least_jump)
 
 
-def _slope(rows: Values, times: Values, runs: Rows, period: float, least_jump: float) -> float:
-    """Return the period that some runs of rows share, without the rows that were catching up after a stall."""
-    lag = times / period - rows
+def _missed_turn(stamps: Values, jumps: Values, usual: float, period: float) -> float:
+    """Return the jump of a packet that just misses its turn on a radio link; 0 if the jumps are not of that kind.
+
+    Such jumps keep the lag within bounds. Losses, which come at random, let it wander.
+    """
+    is_small = np.abs(jumps) <= 3 * usual
+    if len(rises := jumps[is_small & (jumps > usual / 2)]) < 10:
+        return 0
+    _, lag = _line(*stamps.T, ~is_small, period, 3 * usual)
+    return float(rises.max()) if np.ptp(np.percentile(lag, [5, 95])) < 2 * usual else 0
+
+
+def _line(rows: Values, times: Values, breaks: np.ndarray, period: float, least_jump: float) -> tuple[float, Values]:
+    """Return the period that the runs between `breaks` share, and each stamp's lag about that of its run."""
+    runs, lag = np.append(0, np.cumsum(breaks)), (times - times[0]) / period - rows
     waited = lag - np.minimum.accumulate(lag[::-1])[::-1]
-    prompt = waited <= max(np.percentile(waited, 75), 2 * least_jump)
-    runs, sizes = runs[prompt], np.bincount(runs[prompt]).clip(1)
-    x, y = (each - (np.bincount(runs, each) / sizes)[runs] for each in (rows[prompt], times[prompt]))
-    if not x @ y > 0:
+    prompt = waited <= max(np.percentile(waited, 75), 2 * least_jump)  # the others were catching up after a stall
+    sizes = np.bincount(runs, prompt).clip(1)
+    x, y = (each - (np.bincount(runs, each * prompt) / sizes)[runs] for each in (rows, times - times[0]))
+    if not (x * prompt) @ y > 0:
         raise Backwards(1)
-    return float(x @ y / (x @ x))
+    period = float((x * prompt) @ y / ((x * prompt) @ x))
+    return period, y / period - x
 
 
 def _resolution(times: Values) -> float:
@@ -169,10 +190,9 @@ def _dropouts(stamps: Values, pace: _Pace) -> Iterator[tuple[int, int]]:
 
 def _fitted(stamps: Values, starts: Rows, missing: Rows, pace: _Pace) -> Timing:
     """Fit a line to time against position."""
-    rows, times = (stamps - [0, stamps[0, 1]]).T
+    rows, times = stamps.T
     positions = rows + missing[np.searchsorted(starts, rows, "right") - 1]
-    period = _slope(positions, times, np.zeros(len(rows), np.int64), pace.period, pace.least_jump)
-    distances = np.abs((lag := times / period - positions) - lag.mean())
-    spread = 6 * math.sqrt(12 * np.mean(distances**2) / len(rows))  # six standard errors of the slope, over the whole
+    period, lag = _line(positions, times, np.zeros(len(rows) - 1, bool), pace.period, pace.least_jump)
+    spread = 6 * math.sqrt(12 * np.mean(lag**2) / len(rows))  # six standard errors of the slope, over the whole
     doubt = max(0.1, spread, _resolution(times) / period / 4) / np.ptp(positions)
-    return Timing(starts, starts + missing, period, float(doubt), float(distances.max()))
+    return Timing(starts, starts + missing, period, float(doubt), float(np.abs(lag).max()))

@@ -5,17 +5,17 @@ import re
 from functools import lru_cache
 
 from holter.formats.dates import day
+from holter.formats.names import lead_state
 
 _NO_VALUE = re.compile(
     r"(?i)|-+|!+|\?|[+-]?(nan|inf|infinity)|#?n[/.]?[av]\.?|null|none|ovf|#[\w/]+[!?]|leads?[ _-]?off[ !.]*"
 )
 # A number may have a label before it, as on a serial plotter, and a unit after it.
 _CELL = re.compile(
-    r"(?:>?(?P<label>[^\W\d][\w ]*) ?[:=] *)?(?P<number>[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][+-]?\d+)?)"
+    r"(?:>?(?P<label>[^\W\d][\w ]*[+-]?) ?[:=] *)?(?P<number>[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][+-]?\d+)?)"
     r" *(?P<unit>[mµμun]?[Vs])?"
 )
-_SWITCHES = dict.fromkeys(("true", "yes", "on", "ok", "connected"), 1.0)
-_SWITCHES |= dict.fromkeys(("false", "no", "off", "disconnected"), 0.0)
+_UNSET = ("false", "no", "n", "off", "disconnected")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "．": ".", "－": "-", "\0": None, "\x1a": None}
@@ -79,6 +79,11 @@ def clock(cell: str) -> tuple[float, float] | None:
     return 3600 * hours + 60 * int(minute) + float(re.sub("[,:]", ".", second)), zone
 
 
-def switch(cell: str) -> float | None:
-    """Return 1 or 0 for a word that says yes or no, and otherwise what `number` does."""
-    return _SWITCHES.get(cell.lower(), number(cell, "."))
+def flag(cell: str, name: str) -> float:
+    """Return the value of a word in a column that says whether the electrodes are off, or on."""
+    means_off = lead_state(name) == "off"
+    if state := lead_state(cell):
+        return (state == "off") == means_off
+    if means_off and cell.lower() in ("ok", "connected", "disconnected"):
+        return cell.lower() == "disconnected"
+    return cell.lower() not in _UNSET if (value := number(cell, ".")) is None else value

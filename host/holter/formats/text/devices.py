@@ -173,4 +173,14 @@ def _tektronix(top: list[str], lines: Iterator[str]) -> Plain | None:
     return _numbered("Tektronix", (line.split(",")[4:5] for line in lines if line.strip()), [Column(name)], found)
 
 
+def printed(top: list[str], lines: Iterator[str]) -> Plain | None:
+    """Rows as Python prints them: a tuple for a plotter, a list, or the bytes that came from a serial port."""
+    form = re.compile(r"[(\[](.*?),?[)\]]|b'(.*?)(?:\\r)?(?:\\n)?'")
+    if 2 * sum(bool(form.fullmatch(line)) for line in top) < len(top):
+        return None
+    return Plain(
+        "printed by Python", (row[row.lastindex or 0] if (row := form.fullmatch(line)) else line for line in lines)
+    )
+
+
 RECOGNISERS = (_opensignals, _biopac, _labchart, _watch, _rigol, _tektronix)

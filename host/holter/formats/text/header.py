@@ -15,7 +15,7 @@ _PLAIN_NAME = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{（]\s*(?:in )?([^()\[\]{}（）]*?)\s*[)\]}）]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|,? |_|-)(\w+)")
 _WORD = re.compile(r"(?<![^\W_])[mµμun]V|[A-Z]?[^\W\d_A-Z]+(?:V$)?|[A-Z]+(?![a-z])|\d+")
-_OTHER_UNIT = re.compile(r"(?i)[-hms:.]+|samples?|#|%|g|mg|bpm|mmhg|hz|°?c|ohms?")
+_OTHER_UNIT = re.compile(r"(?i)[-hms:.]+|samples?|#|%|g|mg|bpm|mmhg|hz|°?c|ohms?|bool(?:ean)?|flags?")
 _INTERVAL = re.compile(r"[(\[]?([\d.,]+(?:[eE]-\d+)?) ?([^\W\d]+)[)\]]?")
 
 

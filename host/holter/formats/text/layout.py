@@ -207,9 +207,9 @@ def _decimal_mark(columns: list[list[str]], name: str) -> str:
         return mode(max(".,", key=digits.rfind) for digits in telling) if marked else ""
     # Every mark has three digits after it. In a column that steps from 999 to 1,001 it is between thousands.
     mark = mode(re.findall("[.,]", " ".join(marked)))
-    if all(len({mark in digits for digits in column}) < 2 for column in columns):
+    if not (mixed := [column for column in columns if len({mark in digits for digits in column}) == 2]):
         return mark
-    as_decimal, as_thousands = (sum(_roughness(column, choice) for column in columns) for choice in (mark, ""))
+    as_decimal, as_thousands = (sum(_roughness(column, choice) for column in mixed) for choice in (mark, ""))
     if as_decimal < 2 * as_thousands < 4 * as_decimal:
         raise HolterError(
             f"{name} has numbers like {marked[0]}, where '{mark}' may mark decimals or thousands; give --decimal"

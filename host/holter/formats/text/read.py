@@ -45,13 +45,15 @@ def from_lines(path: Path, text: Iterable[str], format: str, hints: Hints) -> So
     sample = [row for line in top[shape.first :] if len(row := shape.split(line)) >= len(shape.kinds)]
     for column, kind, written in zip(columns, shape.kinds, zip(*sample, strict=False), strict=False):
         column.is_clock = kind == "clock"
+        if kind != "number" and names.fold(column.name) in ("status", "state"):  # which may come to say "leads off"
+            column.name = f"lead {column.name}"
         _refuse_interleaved(path, column, kind, written if len(shape.kinds) > 1 else ())
     table = Table(path, columns, _firsts(sample, shape, columns), plain.facts or stated, hints)
 
     def load(kept: list[int]) -> Numbers:
         timed, body, skipped = bool(table.times), islice(whole, shape.first, None), list[int]()
         stamped = timed and 2 * sum(bool(row[kept[0]]) for row in sample) <= len(sample) + 1
-        spool = Spool(shape, kept, timed, stamped, len(columns))
+        spool = Spool(shape, kept, timed, stamped, [column.name for column in columns])
         spool.add(body if timed else rows.with_gaps(body, top[shape.first :], skipped))
         table.notices += (
             f"{path.name}: {each}" for each in dict.fromkeys(_notices(path, spool, skipped) + plain.notices)
@@ -75,18 +77,18 @@ def _top(text: Iterator[str]) -> tuple[list[str], Iterator[str]]:
 def _recognised(path: Path, text: Iterator[str]) -> Plain:
     top, whole = _top(text)
     known = next(filter(None, (recogniser(top, whole) for recogniser in devices.RECOGNISERS)), None)
-    return known or rows.reshaped(top, whole, str(path)) or Plain("", whole)
+    return known or rows.reshaped(top, whole, str(path)) or devices.printed(top, whole) or Plain("", whole)
 
 
 def _firsts(sample: list[list[str]], shape: Layout, columns: list[Column]) -> dict[int, Values]:
-    """A lead may have no value at first, and whether it is off may be said in words."""
-    return {
-        index: np.array([shape.number(row, index) for row in sample if kind == "number"], np.float64)
-        for index, (kind, column) in enumerate(zip(shape.kinds, columns, strict=False))
-        if kind in ("number", "clock")
-        or names.lead_state(column.name)
-        or (kind == "empty" and names.kind(column.name, "") == "ecg")
-    }
+    """A lead may have no value at first. Flags in words come last, so that they take no number from a lead."""
+    firsts, flags = {}, {}
+    for index, (kind, column) in enumerate(zip(shape.kinds, columns, strict=False)):
+        if kind in ("number", "clock") or (kind == "empty" and names.kind(column.name, "") == "ecg"):
+            firsts[index] = np.array([shape.number(row, index) for row in sample if kind == "number"], np.float64)
+        elif names.lead_state(column.name):
+            flags[index] = np.zeros(0)
+    return firsts | flags
 
 
 def _refuse_interleaved(path: Path, column: Column, kind: layout.Kind, written: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from holter.formats import dates
+from holter.formats.names import lead_state
 from holter.formats.table.columns import Values
 from holter.formats.text import cells
 from holter.formats.text.layout import GARBLED, NONE, WHITESPACE, Layout
@@ -22,16 +23,17 @@ _PLAIN = re.compile(r"[-+\d.,;|eE\s]*")
 class Spool:
     """The `columns` of each row that is a sample. If the table is `timed`, the first of them is the time.
 
-    If it is `stamped` too, only one row of each packet has a time. A row may have as many cells as `widest`.
+    If it is `stamped` too, only one row of each packet has a time. A row may have a cell for each of `names`.
     """
 
-    def __init__(self, layout: Layout, columns: Sequence[int], timed: bool, stamped: bool, widest: int) -> None:
+    def __init__(self, layout: Layout, columns: Sequence[int], timed: bool, stamped: bool, names: list[str]) -> None:
         self.rows = 0
         self.strays = 0  # lines that are no sample
         self.garbled = 0  # samples that cannot be read, and are gaps
         self.example = ""  # the first of either
         self._layout, self._columns, self._timed = layout, list(columns), timed
-        self._stamped, self._widest = stamped, widest
+        self._stamped, self._names = stamped, names
+        self._flags = {column for column in columns if layout.kinds[column] != "number" and lead_state(names[column])}
         self._last_clock, self._clock_turns = -math.inf, 0.0
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -80,11 +82,12 @@ class Spool:
 
     def _fits(self, row: list[str]) -> bool:
         """It has all the cells that are wanted, and no more but a comment."""
-        rest = row[self._widest :]
+        rest = row[len(self._names) :]
         return max(self._columns) < len(row) and (not any(rest) or bool(re.match(r"#|[^\W\d]{2}", rest[0])))
 
     def _is_sample(self, line: str, values: list[float | None]) -> bool:
-        is_readable = values[self._timed :].count(None) < len(values) - self._timed
+        signals = [value for column, value in zip(self._columns, values, strict=True) if column not in self._flags]
+        is_readable = any(value is not None for value in signals[self._timed :])
         if not self._timed:
             return is_readable or bool(GARBLED.fullmatch(line.strip()))
         if values[0] is None or math.isnan(values[0]):
@@ -94,7 +97,9 @@ class Spool:
     def _value(self, row: list[str], column: int) -> float | None:
         if self._layout.kinds[column] == "clock" and row[column]:
             return self._clock(row[column])
-        return cells.switch(row[column]) if self._layout.kinds[column] == "text" else self._layout.number(row, column)
+        return (
+            cells.flag(row[column], self._names[column]) if column in self._flags else self._layout.number(row, column)
+        )
 
     def _clock(self, cell: str) -> float | None:
         """Return seconds that go on rising past midnight, past the hour of `mm:ss`, and through a change of zone."""
