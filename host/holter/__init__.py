@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from holter.opening import open_recording
     from holter.report import plot, write_report
     from holter.simulate import ReplayResult, replay
+    from holter.simulate.batch import replay_many
 
     __version__: str
 
@@ -37,6 +38,7 @@ _LATE = {
     "open_recording": "opening",
     "plot": "report",
     "replay": "simulate",
+    "replay_many": "simulate.batch",
     "write_report": "report",
 }
 
@@ -56,6 +58,7 @@ __all__ = [
     "plot",
     "read",
     "replay",
+    "replay_many",
     "write_report",
 ]
 

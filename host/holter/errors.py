@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 # An argument has its flag's name, with _ for -, unless it is here.
 _ARGUMENTS = {"--from": "start", "--to": "stop", "-o": "output"}
-_SWITCHES = ("force", "strict", "clean", "erase", "delete", "realtime", "ignore_edits")
+_SWITCHES = ("force", "strict", "clean", "erase", "delete", "realtime", "profile", "ignore_edits")
 _TAKE_A_NAME = ("board", "codec", "detector", "engine", "features", "format", "frontend", "knots", "reading")
 _NOT_NAMES = ("and", "or", "is", "to", "must", "needs", "takes", "chooses", "contradicts")
 
@@ -33,14 +33,19 @@ class HolterError(Exception):
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
+def command_line(is_on: bool = True) -> Iterator[None]:
     """Let messages name flags, for as long as a command runs."""
     global _on_command_line
-    before, _on_command_line = _on_command_line, True
+    before, _on_command_line = _on_command_line, is_on
     try:
         yield
     finally:
         _on_command_line = before
+
+
+def on_command_line() -> bool:
+    """Tell whether messages name flags, so that another process can be told to do likewise."""
+    return _on_command_line
 
 
 def worded(message: str) -> str:

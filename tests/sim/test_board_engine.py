@@ -15,13 +15,18 @@ pytest.importorskip("rp2040py")
 @pytest.mark.parametrize("codec", ["lossless", "wavelet"])
 def test_both_engines_give_one_dump_at_one_cost(pico_image, tmp_path, codec):
     source = synthetic.generate(10, leads=1, seed=2).source()
-    fast = holter.replay(source, tmp_path / "fast.hlt", codec=codec)
-    board = holter.replay(source, tmp_path / "board.hlt", codec=codec, engine="board", image=pico_image)
+    fast = holter.replay(source, tmp_path / "fast.hlt", codec=codec, profile=True)
+    board = holter.replay(source, tmp_path / "board.hlt", codec=codec, engine="board", image=pico_image, profile=True)
     assert board.path.read_bytes() == fast.path.read_bytes()
     assert (board.samples, board.cycles_estimated) == (fast.samples, 0)
     assert board.as_dict()["flash_misses"] > 0
     assert fast.ram_bytes == pytest.approx(board.ram_bytes, rel=0.03)
     assert fast.cycles == pytest.approx(board.cycles, rel=0.03)
+    assert board.run.profile.whole.cycles.total() == board.cycles
+    assert board.run.profile.worst.cycles.total() == board.run.worst_cycles
+    counted = {each.name: each.total_cycles for each in board.run.profile.whole.functions()}
+    for name, _, _, estimated in fast.run.profile.whole.functions()[:10]:
+        assert estimated == pytest.approx(counted[name], rel=0.1), name
 
 
 def test_the_adc_and_dma_driver_records_every_sample_and_lead_off(pico_image, tmp_path):

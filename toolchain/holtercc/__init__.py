@@ -48,6 +48,19 @@ def load(path: Path, declarations: str) -> tuple[Any, Any]:
     key = b"".join(file.read_bytes() for file in files)
     flags = ["-O3", *(f"-I{folder}" for folder in folders)]
     library = build(path.stem, key, lambda: path.read_text(encoding="utf-8"), flags)
+    namespace: dict[str, Any] = {}
+    key = (cffi.__version__ + declarations).encode()
+    exec(cached("declarations", key, lambda: _parsed(declarations)), namespace)
+    return namespace["ffi"], namespace["ffi"].dlopen(str(library))
+
+
+def _parsed(declarations: str) -> bytes:
+    """Return the source of cffi's module for some declarations. To parse them takes as long as a short replay."""
+    from cffi.recompiler import make_py_source
+
     ffi = cffi.FFI()
     ffi.cdef(declarations)
-    return ffi, ffi.dlopen(str(library))
+    with tempfile.TemporaryDirectory() as scratch:
+        source = Path(scratch, "declarations.py")
+        make_py_source(ffi, source.stem, str(source))
+        return source.read_bytes()

@@ -6,25 +6,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holter.cli import common
+from holter.errors import HolterError
 from holter.formats.source import Hints
 from holter.settings import Options
 from holter.times import format_time
 
 if TYPE_CHECKING:
     from holter.simulate import ReplayResult
+    from holtersim.profile import Stacks
 
 _FAULT = "With --frontend board:"
+_FUNCTIONS_SHOWN = 20
 
 
 @common.with_flags(Hints, Options)
 def replay(
-    source: Annotated[
-        Path,
+    sources: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="INPUT", help="WFDB, EDF, ISHNE, text, .xlsx, .mat or .npy, packed or not; or mitdb/100."
+            metavar="INPUT...",
+            help="WFDB, EDF, ISHNE, text, .xlsx, .mat or .npy, packed or not; or mitdb/100. Several, or a folder.",
         ),
     ],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="X.hlt", help="The dump to write.")],
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="X.hlt", help="The dump to write; for several inputs, a folder.")
+    ],
     board: common.Board = "pico",
     leads: common.Leads = None,
     start: common.From = None,
@@ -35,6 +41,9 @@ def replay(
     image: common.Image = None,
     clock_mhz: Annotated[float | None, typer.Option(metavar="MHZ", help="Run the CPU at this clock.")] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep pace with the wall clock.")] = False,
+    profile: Annotated[
+        bool, typer.Option("--profile", help="Show cycles by function, and write them for a flame-graph viewer.")
+    ] = False,
     power_cut: Annotated[list[str] | None, typer.Option(metavar="T", help=f"{_FAULT} cut the power.")] = None,
     stall: Annotated[
         list[str] | None, typer.Option(metavar="MS[@T]", help=f"{_FAULT} stall the storage, again and again or at T.")
@@ -49,19 +58,75 @@ def replay(
     as_json: common.Json = False,
     **flags: Any,
 ) -> None:
-    """Record a file with the real firmware on the simulator, and count its cycles."""
-    flags |= {name: value for name, value in locals().items() if name not in ("flags", "as_json")}
+    """Record files with the real firmware on the simulator, and count its cycles."""
+    flags |= {name: value for name, value in locals().items() if name not in ("flags", "sources", "output", "as_json")}
     from holter import simulate
+    from holter.simulate import batch
 
-    with common.progress_bar(f"replaying {source.name}") as progress:
-        result = simulate.replay(**flags, progress=progress)
-    common.warn(result.warnings)
-    common.emit(as_json, result.as_dict(), describe(result))
+    source, into_folder = sources[0], output.endswith(("/", "\\")) or Path(output).is_dir()
+    if len(sources) == 1 and not batch.is_folder(source):
+        dump = batch.dump_in(Path(output), source) if into_folder else Path(output)
+        with common.progress_bar(f"replaying {source.name}") as progress:
+            result = simulate.replay(source, dump, **flags, progress=progress)
+        common.warn(result.warnings)
+        common.emit(as_json, result.as_dict(), describe(result))
+        return
+
+    if output.lower().endswith(".hlt") and not into_folder:
+        raise HolterError(f"-o {output} names one dump, but each recording needs its own; name a folder")
+    with common.progress_bar("replaying") as progress:
+        rows = batch.replay_many(sources, output, **flags, progress=progress)
+    for row in rows:
+        common.warn(f"{row['input']}: {warning}" for warning in row.get("warnings", ()))
+        if cause := row.get("error"):
+            common.say(f"holter: {cause if row['input'] in cause else row['input'] + ': ' + cause}")
+    failed = sum("error" in row for row in rows)
+    ending = f"replayed {len(rows) - failed} of {len(rows)} recordings into {output}"
+    common.emit(as_json, {"replays": rows, "failed": failed}, f"{_results(rows)}\n\n{ending}")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _results(rows: list[dict[str, Any]]) -> str:
+    """Return the table of several replays, with a last line for all of them together."""
+
+    def cells(some: list[dict[str, Any]]) -> list[str]:
+        if not (some := [row for row in some if row.get("samples")]):
+            return ["-"] * 6
+        seconds, size = (sum(row[key] for row in some) for key in ("seconds", "bytes"))
+        return [
+            format_time(seconds),
+            f"{size:,}",
+            f"{8 * size / sum(row['samples'] * row['leads'] for row in some):.3g}",
+            f"{sum(row['ratio'] * row['bytes'] for row in some) / size:.2f}",
+            f"{sum(row['cpu_load'] * row['seconds'] for row in some) / seconds:.2%}",
+            f"{1e3 * max(row['worst_block_seconds'] for row in some):.1f} ms",
+        ]
+
+    lines = [[row["input"], "failed" if "error" in row else Path(row["path"]).name, *cells([row])] for row in rows]
+    header = ("input", "dump", "length", "bytes", "bits a sample", "ratio", "load", "worst block")
+    return common.table(header, [*lines, ["all", "", *cells(rows)]])
+
+
+def _functions(title: str, stacks: "Stacks") -> str:
+    """Return the table of the functions with most cycles of their own."""
+    functions, whole = stacks.functions(), max(stacks.cycles.total(), 1)
+    rows = [
+        (name, f"{calls:,}", f"{own:,}", f"{own / whole:.1%}", f"{total / whole:.1%}")
+        for name, calls, own, total in functions[:_FUNCTIONS_SHOWN]
+    ]
+    if rest := functions[_FUNCTIONS_SHOWN:]:
+        own = sum(each.own_cycles for each in rest)
+        rows.append(
+            (f"{len(rest)} more", f"{sum(each.calls for each in rest):,}", f"{own:,}", f"{own / whole:.1%}", "")
+        )
+    return common.table((title, "calls", "own cycles", "share", "with callees"), rows)
 
 
 def describe(result: "ReplayResult") -> str:
     """Return the text that `replay` prints."""
     from holter.boards import battery
+    from holter.simulate import profile
 
     source, run, clock = result.source, result.run, result.run.clock_hz
     leads = ", ".join(
@@ -93,4 +158,9 @@ def describe(result: "ReplayResult") -> str:
         (name, f"{counted:,}", f"{estimated:,}", f"{(counted + estimated) / (clock * result.seconds):.2%}")
         for name, counted, estimated in stages
     ]
-    return f"{common.facts(rows)}\n\n{common.table(('cycles', 'counted', 'estimated', 'load'), cycles)}"
+    tables = [common.table(("cycles", "counted", "estimated", "load"), cycles)]
+    if run.profile:
+        rows.append(("flame graphs", ", ".join(map(str, profile.paths(result.path)))))
+        worst = f"the worst step, at {format_time(run.profile.worst_seconds)}"
+        tables += [_functions("by function", run.profile.whole), _functions(worst, run.profile.worst)]
+    return "\n\n".join([common.facts(rows), *tables])

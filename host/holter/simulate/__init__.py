@@ -1,8 +1,9 @@
 """Replays a recording through the firmware, and says what that would cost a board."""
 
+import gc
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,12 +20,15 @@ from holter.formats.source import LeadChoice
 from holter.progress import Progress
 from holter.settings import Options, codec_warnings
 from holter.simulate import engines
+from holter.simulate import profile as profiles
 from holter.simulate.injected import Injected
 from holter.simulate.request import Request
 from holter.simulate.result import ReplayResult
 from holter.times import Time, format_time
 
 __all__ = ["ReplayResult", "Request", "replay", "run"]
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def replay(
@@ -53,6 +57,7 @@ def replay(
     press: Sequence[Time] | None = None,
     free_kb: int | None = None,
     force: bool = False,
+    profile: bool = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> ReplayResult:
@@ -81,6 +86,7 @@ def replay(
         injected=Injected(power_cut, stall, lead_off, press, free_kb),
         force=force,
         progress=progress,
+        profile=profile,
     )
     return run(request)
 
@@ -90,7 +96,7 @@ def run(request: Request) -> ReplayResult:
     record, output = engines.choose(request), request.output
     paths: list[Path] = []
     _check(request)
-    with ExitStack() as drafts:
+    with _collecting_seldom(), ExitStack() as drafts:
 
         def new_dump() -> BinaryIO:
             paths.append(output.with_suffix(f".{len(paths) + 1}{output.suffix}") if paths else output)
@@ -98,6 +104,9 @@ def run(request: Request) -> ReplayResult:
             return drafts.enter_context(draft.open("wb"))
 
         recorded = record(request, new_dump)
+        if recorded.run.profile:
+            folded = drafts.enter_context(files.created_together(profiles.paths(output), request.force))
+            profiles.write(recorded.run.profile, *folded)
 
     source = request.source
     if request.frontend == "board":
@@ -106,6 +115,17 @@ def run(request: Request) -> ReplayResult:
     warnings = [worded(warning) for warning in _warnings(request, recorded, paths[1:])]
     size = output.stat().st_size
     return ReplayResult(output, source, request.board, recorded.run, size, warnings, paths[1:], recorded.figures)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A replay first loads libraries and firmware, none of it garbage, which Python would search over and over."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _OBJECTS_BETWEEN_COLLECTIONS), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 def _check(request: Request) -> None:
@@ -119,6 +139,10 @@ def _check(request: Request) -> None:
     if request.options.fit is not None and request.frontend == "ideal" and board.capacity is None:
         raise HolterError(f"--fit contradicts --board {board.name}, whose card is of no known size: use --error")
     files.refuse_overwrite([output], request.force)
+    if request.profile:
+        if output in profiles.paths(output):
+            raise HolterError(f"--profile writes {output} itself; give the dump another name with -o")
+        files.refuse_overwrite(profiles.paths(output), request.force)
     if not isinstance(request.input, Source) and output.exists() and locate(output).samefile(locate(request.input)):
         raise HolterError(f"{output} is the input; give another name with -o")
 

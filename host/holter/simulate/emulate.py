@@ -49,7 +49,8 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
         request.refuse_faults()
         player = build.build_player(board, request.settings(), source)
         emulated = EmulatedBoard(player.uf2(request.image), player.settings["board"])
-    outcome = run.record(emulated, request.settings, source.samples / source.fs, request.realtime, request.progress)
+    seconds = source.samples / source.fs
+    outcome = run.record(emulated, request.settings, seconds, request.realtime, request.progress, request.profile)
 
     warnings = in_words(outcome.events)
     names = emulated.recordings()

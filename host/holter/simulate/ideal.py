@@ -13,5 +13,13 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
     blocks = tracked(source.blocks(), source.samples, request.progress)
     board, write = request.board, new_dump().write
     kernels = kernels_for(board.mcu.architecture)
-    run = holtersim.record(settings, blocks, write, kernels=kernels, clock_hz=board.clock_hz, realtime=request.realtime)
+    run = holtersim.record(
+        settings,
+        blocks,
+        write,
+        kernels=kernels,
+        clock_hz=board.clock_hz,
+        realtime=request.realtime,
+        profile=request.profile,
+    )
     return Recorded(run)

@@ -1,6 +1,7 @@
 """The fast engine with the board's front end: the whole firmware, drivers and all, on models of its chips."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from holter.simulate.request import Request, at_electrodes
 from holtersim import Cycles, Run
 from holtersim.fast.memory import UNMODELLED_BYTES
 from holtersim.fast.models import Boot, SimulatedBoard
+from holtersim.fast.profiler import Profiler
 from holtersim.fast.run import since
 
 
@@ -28,7 +30,8 @@ def simulated(
 class _Meter:
     """Watches a boot's main loop for its cycles: from the first sample on, and in the dearest turn."""
 
-    def __init__(self, boot: Boot) -> None:
+    def __init__(self, boot: Boot, profile: bool) -> None:
+        self.profiler = Profiler(boot.cpu) if profile else None
         self._boot = boot
         self._start_up: dict[str, Cycles] = {}
         self._busy = self._worst = 0
@@ -37,17 +40,22 @@ class _Meter:
 
     def _start(self) -> None:
         self._start_up, self._busy = self._boot.cpu.cycles(), self._boot.cpu.clock.busy
+        if self.profiler:
+            self.profiler.drop()
 
     def _turn(self, recorder: Any) -> bool:
         busy = self._boot.cpu.clock.busy
         self._worst, self._busy = max(self._worst, busy - self._busy), busy
+        if self.profiler and self._start_up:
+            self.profiler.keep(self._boot.cpu.signal_seconds)
         return self._boot.states[-1] == "full"
 
     def run(self, lost: int, clock_hz: int) -> Run:
         cpu, recorder = self._boot.cpu, next(iter(self._boot.recorders.values()))
         modules, ram = since(self._start_up, cpu.cycles()), cpu.ram_bytes(self._boot.device, recorder)
         ram += UNMODELLED_BYTES
-        return Run(recorder.time, lost, clock_hz, modules, self._worst, recorder.history.step, ram)
+        profile = self.profiler.profile if self.profiler else None
+        return Run(recorder.time, lost, clock_hz, modules, self._worst, recorder.history.step, ram, profile)
 
 
 def record(request: Request, new_dump: NewDump) -> Recorded:
@@ -58,8 +66,9 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
     meter, warnings = None, []
     for boot in model.boots():
         model.settings = request.settings(boot.cpu.signal_seconds)
-        watcher = _Meter(boot)
-        reset = boot.run()
+        watcher = _Meter(boot, request.profile and meter is None)
+        with watcher.profiler.watching() if watcher.profiler else nullcontext():
+            reset = boot.run()
         meter = meter or (watcher if boot.recorders else None)
         warnings += in_words((boot.ended_at, event) for event in [*boot.states, reset] if event)
 

@@ -44,6 +44,7 @@ class Request:
     injected: Injected = field(default_factory=Injected)
     force: bool = False
     progress: Progress | None = None
+    profile: bool = False
 
     @cached_property
     def source(self) -> Source:

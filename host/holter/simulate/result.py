@@ -7,6 +7,7 @@ from typing import Any
 import holtersim
 from holter import boards
 from holter.formats.source import Source
+from holter.simulate import profile
 
 # A firmware module belongs to the first stage that its name begins with.
 _STAGES = {
@@ -118,4 +119,5 @@ class ReplayResult:
             "deadline_seconds": self.run.step / self.fs,
             "lost_samples": self.run.lost,
             **self.figures,
+            **({"profile": profile.as_dict(self.run.profile, self.path)} if self.run.profile else {}),
         }

@@ -1,14 +1,12 @@
 """What the benchmarks share: finding records, replaying them, and using every core."""
 
-import multiprocessing
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+from holter import cores
 from holter.dump import Recording, read
 from holter.errors import HolterError
 from holter.formats.source import Source
@@ -19,7 +17,6 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _HEADERS = "[!.]*.hea"  # not the hidden ._NAME.hea that macOS leaves on some disks
-_MOST_JOBS = 61  # Windows refuses a larger pool
 
 
 def records(folder: Path, only: str | Sequence[str] | None = None, database: str = "mitdb") -> list[Path]:
@@ -48,23 +45,9 @@ def parallel(
     function: Callable[[_Item], _Result], items: Sequence[_Item], progress: Progress | None = None
 ) -> list[_Result]:
     """Return `function` of each item, in order, using every core, or `HOLTER_JOBS` of them."""
-    asked = os.environ.get("HOLTER_JOBS", "").strip()  # cmd.exe keeps the space before &&
-    if asked and not asked.isdecimal():
-        raise HolterError(f"HOLTER_JOBS is `{asked}`, which is not a number of cores")
-    jobs = min(int(asked or os.cpu_count() or 1), len(items), _MOST_JOBS)
-    if jobs <= 1:
-        return _collected(map(function, items), len(items), progress)
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-    try:
-        return _collected(pool.map(function, items), len(items), progress)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _collected(results: Iterator[_Result], count: int, progress: Progress | None) -> list[_Result]:
-    collected = []
-    for result in results:
-        collected.append(result)
+    results: dict[int, _Result] = {}
+    for index, result in cores.as_done(function, items):
+        results[index] = result
         if progress:
-            progress(len(collected) / count)
-    return collected
+            progress(len(results) / len(items))
+    return [results[index] for index in range(len(items))]

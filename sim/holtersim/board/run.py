@@ -15,6 +15,7 @@ from holtersim.errors import SimulationError
 from holtersim.fast.machine import Cycles
 from holtersim.fast.models.board import RESTART_SECONDS
 from holtersim.fast.run import Run
+from holtersim.profile import Profile
 
 _SLICE_SECONDS = 0.25
 _PATIENCE_SECONDS = 70.0  # for a board to start or to stop: more than the longest stall
@@ -35,12 +36,12 @@ class Outcome:
 
 
 class _Replay:
-    def __init__(self, board: EmulatedBoard, settings_at: Callable[[float], dict[str, Any]]) -> None:
+    def __init__(self, board: EmulatedBoard, settings_at: Callable[[float], dict[str, Any]], profile: bool) -> None:
         self.board = board
         self.events: list[tuple[float, str]] = []
-        self.meter = Meter(board)
         self.first_ended_at: float | None = None  # in the signal, if a reset ended the first recording
         self.plays_file = board.table["frontend"]["driver"] == "file"
+        self.meter = Meter(board, Profile() if profile else None, recorder_alone=self.plays_file)
         self._settings_at = settings_at
         board.on_reset.append(self._on_reset)
         board.on_boot.append(self._on_boot)
@@ -124,6 +125,7 @@ def record(
     seconds: float,
     realtime: bool = False,
     progress: Callable[[float], object] | None = None,
+    profile: bool = False,
 ) -> Outcome:
     """Run a board that has not run yet, until its signal of `seconds` or its storage ends. It keeps the recordings.
 
@@ -131,7 +133,7 @@ def record(
     counted; otherwise so are those of the drivers and the main loop. `settings_at` gives the settings for a boot at a
     time in the signal.
     """
-    replay = _Replay(board, settings_at)
+    replay = _Replay(board, settings_at, profile)
     replay.until_done(seconds, realtime, progress)
     replay.stop()
     meter, samples = replay.meter, replay.meter.samples
@@ -140,5 +142,5 @@ def record(
         samples = int(min(ended_at, seconds) * settings_at(0)["fs"])
     spent, ram = (meter.recorder, meter.recorder_bytes) if replay.plays_file else (meter.modules, meter.heap_bytes)
     modules = {module: Cycles(each.cycles, 0) for module, each in spent.items()}
-    run = Run(samples, 0, board.table["clock_hz"], modules, meter.worst_cycles, meter.step, ram)
+    run = Run(samples, 0, board.table["clock_hz"], modules, meter.worst_cycles, meter.step, ram, meter.profile)
     return Outcome(run, sum(each.misses for each in spent.values()), replay.events)

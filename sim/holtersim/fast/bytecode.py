@@ -72,7 +72,7 @@ def instrument(tree: ast.Module, compiled: mpy.Mpy) -> Operations:
             case ast.Assign(targets=[ast.Name(id=name)], value=ast.Call(func=ast.Name(id="const"))):
                 constants.add(name)
     operations = Operations(folded_away={name for name in constants if name.startswith("_")})
-    code = dict(zip(_scopes(tree), compiled.bytecode, strict=False))
+    code = dict(zip(scopes(tree), compiled.bytecode, strict=False))
     for node in tree.body:
         for function in node.body if isinstance(node, ast.ClassDef) else [node]:
             if isinstance(function, ast.FunctionDef) and not is_kernel(function):
@@ -81,14 +81,14 @@ def instrument(tree: ast.Module, compiled: mpy.Mpy) -> Operations:
     return operations
 
 
-def _scopes(node: ast.AST) -> Iterator[ast.AST]:
+def scopes(node: ast.AST) -> Iterator[ast.AST]:
     """Yield the nodes that are compiled to bytecode of their own, in the order of the `.mpy` file."""
     if is_kernel(node):
         return
     if isinstance(node, _SCOPES):
         yield node
     for child in ast.iter_child_nodes(node):
-        yield from _scopes(child)
+        yield from scopes(child)
 
 
 def _calls(node: ast.AST, name: str) -> bool:

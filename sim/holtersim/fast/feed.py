@@ -1,7 +1,7 @@
 """The ideal front end: the input's own samples, arriving at their rate into a buffer of bounded size."""
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import numpy.typing as npt
@@ -29,6 +29,7 @@ class IdealSource:
         self.taken = 0  # samples read or lost
         self.dropped = 0
         self.worst_cycles = 0  # the longest time from a read that gave samples to the next read
+        self.on_read: Callable[[float | None], None] | None = None  # told the signal's time if a step has just ended
         self._clock = clock
         self._fs = fs
         self._blocks = (for_firmware(block) for block in blocks if len(block))
@@ -50,6 +51,8 @@ class IdealSource:
         busy = self._clock.busy
         if self._read_at is not None:
             self.worst_cycles = max(self.worst_cycles, busy - self._read_at)
+        if self.on_read:
+            self.on_read(None if self._read_at is None else self.taken / self._fs)
         count = self._consume(min(count, self._waiting()), memoryview(block).cast("B"))
         self._read_at = busy if count else None
         return count

@@ -71,6 +71,7 @@ static inline uint32_t call(machine *m, kernel *self, uint32_t number, uint32_t 
         FAIL(FAULT_HELPER, 27)
     if (++m->depth > DEEPEST)
         FAIL(FAULT_ENDLESS, 0)
+    m->kernels[number].calls++;
     uint32_t result = m->kernels[number].code(m, &m->kernels[number], count, arguments);
     m->depth--;
     return result;

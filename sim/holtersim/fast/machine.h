@@ -27,6 +27,7 @@ struct kernel {
     kernel_code code;
     const int32_t *names; /* for each of its module's names, the kernel called so, or -1 */
     uint64_t spent;       /* cycles so far, without those of the kernels that it called */
+    uint64_t calls;       /* so far, by other kernels */
 };
 
 struct machine {

@@ -91,6 +91,7 @@ class Ledger:
         self._prices = prices
         self._put_off: list[tuple[Callable[..., object], tuple[Any, ...]]] | None = [] if lazy else None
         self._modules: dict[str, Account] = {}
+        self._tables: dict[tuple[ModuleType | type, int], tables.Table] = {}  # with the count of its names
         self._numbers: dict[str, int] = {}  # of each name, which decides its place
 
     @cached_property
@@ -166,17 +167,21 @@ class Ledger:
             return self._attribute(guess, spelt, subject)
         return {"kind": _ON_CONTAINERS.get((guess.kind, type(subject)), guess.kind)}
 
-    def _globals(self, module: ModuleType) -> tables.Table:
-        own = self._modules[module.__name__]
-        names = (name for name in vars(module) if name[:2] != "__" and name not in own.operations.folded_away)
-        return own.table(("__name__", "__file__", *names))
-
-    def _members(self, kind: type) -> tables.Table:
-        names = (name for name, value in vars(kind).items() if callable(value) or name[:2] != "__")
-        return self._modules[kind.__module__].table(("__module__", "__qualname__", *names))
+    def _table_of(self, owner: ModuleType | type) -> tables.Table:
+        """Return the table of a module's globals, or of a class's members."""
+        namespace = vars(owner)
+        if (key := (owner, len(namespace))) not in self._tables:
+            if isinstance(owner, type):
+                own, given = self._modules[owner.__module__], ("__module__", "__qualname__")
+                names = [name for name, value in namespace.items() if callable(value) or name[:2] != "__"]
+            else:
+                own, given = self._modules[owner.__name__], ("__name__", "__file__")
+                names = [name for name in namespace if name[:2] != "__" and name not in own.operations.folded_away]
+            self._tables[key] = own.table((*given, *names))
+        return self._tables[key]
 
     def _global(self, name: str, module: ModuleType) -> _Fields:
-        fields = self._search(name, [self._globals(module)])
+        fields = self._search(name, [self._table_of(module)])
         if "size" in fields:
             return fields
         place = self._place(name)
@@ -185,7 +190,7 @@ class Ledger:
 
     def _attribute(self, guess: bytecode.Operation, spelt: str, subject: Any) -> _Fields:
         if isinstance(subject, ModuleType) and subject.__name__ in self._modules:
-            return {**self._search(spelt, [self._globals(subject)]), "kind": Kind.MODULE_ATTRIBUTE}
+            return {**self._search(spelt, [self._table_of(subject)]), "kind": Kind.MODULE_ATTRIBUTE}
         if isinstance(subject, list):
             return {"kind": Kind.LIST_METHOD}
         if type(subject).__module__ not in self._modules:
@@ -196,7 +201,7 @@ class Ledger:
         if guess.kind is Kind.SET_ATTRIBUTE:
             if not any(isinstance(value, property) for each in classes for value in vars(each).values()):
                 return self._search(spelt, [own])
-            members = list(map(self._members, classes))  # may hold a setter for the name, or for all names
+            members = list(map(self._table_of, classes))  # may hold a setter for the name, or for all names
             fields, for_all = self._search(spelt, [*members, own]), self._search("__setattr__", [own, *members])
             return {
                 **fields,
@@ -206,7 +211,7 @@ class Ledger:
         if guess.name in vars(subject):
             return {**self._search(spelt, [own]), "kind": Kind.ATTRIBUTE}
         kind = Kind.PROPERTY if isinstance(getattr(type(subject), guess.name, None), property) else Kind.METHOD
-        return {**self._search(spelt, [own, *map(self._members, classes)]), "kind": kind}
+        return {**self._search(spelt, [own, *map(self._table_of, classes)]), "kind": kind}
 
     def _search(self, name: str, order: Iterable[tables.Table]) -> _Fields:
         """Describe the search for a name through tables. It has a "size" if one of them has the name."""

@@ -1,12 +1,15 @@
 """Replay samples through the firmware on the fast engine."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
 from holtersim.fast.feed import IdealSource, Samples
 from holtersim.fast.machine import Cycles, Kernels, Machine
+from holtersim.fast.profiler import Profiler
+from holtersim.profile import Profile
 
 _CLOSING_BYTES_A_LEAD = 24576  # a frame, and 10 s of noise that the recorder has not yet coded
 
@@ -22,6 +25,7 @@ class Run:
     worst_cycles: int  # of one step
     step: int  # samples
     ram_bytes: int
+    profile: Profile | None = None
 
     @property
     def cycles(self) -> int:
@@ -60,6 +64,7 @@ def record(
     clock_hz: int = 125_000_000,
     realtime: bool = False,
     started: str | None = None,
+    profile: bool = False,
 ) -> Run:
     """Record `blocks` with the firmware, as set by `settings`, and hand the dump's bytes to `write`."""
     machine = Machine(kernels, clock_hz, realtime)
@@ -74,16 +79,21 @@ def record(
     sink = SimpleNamespace(write=append, flush=lambda: None)
     recorder = machine.load("holterfw.recorder").Recorder(settings, source, sink, started)
     start_up = machine.cycles()
-    if "capacity" in settings:
-        _run_until_full(recorder, source, settings, lambda: written)
-    else:
-        recorder.run()
+    profiler = Profiler(machine) if profile else None
+    source.on_read = profiler.keep if profiler else None
+    with profiler.watching() if profiler else nullcontext():
+        if "capacity" in settings:
+            _run_until_full(recorder, source, settings, lambda: written)
+        else:
+            recorder.run()
+    modules = since(start_up, machine.cycles())  # before `recorder.time`, which is firmware too
     return Run(
         samples=recorder.time,
         lost=source.dropped,
         clock_hz=clock_hz,
-        modules=since(start_up, machine.cycles()),
+        modules=modules,
         worst_cycles=source.worst_cycles,
         step=recorder.history.step,
         ram_bytes=machine.ram_bytes(recorder),
+        profile=profiler.profile if profiler else None,
     )

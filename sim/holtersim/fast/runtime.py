@@ -109,6 +109,13 @@ class Runtime:
             kernel = kernel_of(namespace.get(module.spelt(index)))
             self.state.kernels[number].names[index] = kernel.number if kernel else -1
 
+    def reached_from(self, number: int) -> list[int]:
+        """Return the other kernels that one could call, itself or through others."""
+        reached = [number]
+        for each in reached:
+            reached += set(self.state.kernels[each].names[0 : len(self._modules[each].names)]) - {-1, *reached}
+        return reached[1:]
+
     def function(self, number: int, account: Account) -> Callable[..., int | None]:
         """Return a kernel as a function, whose cycles go to `account`."""
         signature, (counted, estimated) = self.signatures[number], (account.cycles, account.cycles + 1)

@@ -8,9 +8,13 @@ heap before the recording and after it.
 from collections import defaultdict
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
 
+from holtersim.board import functions
 from holtersim.board.rp2040 import image
 from holtersim.board.rp2040.timed import TimedPico
+from holtersim.profile import Profile, Stack
 
 TBMAN = 0x4006_C000
 """The chip's test bench manager, which nothing else uses. boot.py writes each event to a word of its own there."""
@@ -28,6 +32,7 @@ class Event(IntEnum):
     BEGUN = 6  # the samples of a step
     CLOSING = 7
     CLOSED = 8  # the samples recorded
+    KERNEL_TYPE = 9  # as FUNCTION_TYPE
 
 
 BOOT = f"""\
@@ -56,6 +61,7 @@ def watch():
             tell({Event.NAME}, uctypes.addressof(name))
             tell({Event.GLOBALS}, id(module.__dict__))
         tell({Event.FUNCTION_TYPE}, id(type(plain_close)))
+        tell({Event.KERNEL_TYPE}, id(type(tell)))
         tell({Event.POLL}, id(Recorder.poll))
         heap({Event.GROWN})
         tell({Event.BEGUN}, self.history.step)
@@ -70,7 +76,7 @@ watch()
 """.encode()
 
 # Offsets in MicroPython's objects (py/obj.h, py/objfun.h, py/bc.h).
-_TYPE_CALL_INDEX, _TYPE_SLOTS, _FUNCTION_CONTEXT, _CONTEXT_GLOBALS = 10, 20, 4, 4
+_TYPE_CALL_INDEX, _TYPE_SLOTS, _FUNCTION_CONTEXT, _FUNCTION_CODE, _CONTEXT_GLOBALS = 10, 20, 4, 12, 4
 _MAIN_LOOP = "holterfw.device"
 _RECORDER = "holterfw.recorder"
 _DRIVERS = ("holterfw.frontends", "holterfw.storage")
@@ -87,17 +93,25 @@ class Spent:
         self.misses += other.misses
 
 
+class _Call(NamedTuple):
+    stack_pointer: int
+    module: str  # that its cycles count towards
+    stack: Stack  # if there is a profile
+
+
 class Meter:
     """Counts from the recorder's first poll until it has closed. A kernel counts towards the module that calls it.
 
     `modules` has all that was spent. `recorder` has the part that the fast engine's ideal front end would see: that of
-    the polls that had samples, and of closing, without the drivers.
+    the polls that had samples, and of closing, without the drivers. `worst_cycles` and a `profile` are of that
+    part if the `recorder_alone` is wanted, and else of all.
     """
 
-    def __init__(self, pico: TimedPico) -> None:
+    def __init__(self, pico: TimedPico, profile: Profile | None = None, recorder_alone: bool = True) -> None:
+        self.profile = profile
         self.modules: dict[str, Spent] = defaultdict(Spent)
         self.recorder: dict[str, Spent] = defaultdict(Spent)
-        self.worst_cycles = 0  # of the recorder, in one poll
+        self.worst_cycles = 0  # in one poll
         self.step = 0
         self.samples: int | None = None  # known once it has closed
         self.began_at: float | None = None  # the seconds of the first poll
@@ -106,15 +120,16 @@ class Meter:
         self.closings = 0  # of any recording
         self.finished = False
         self._pico = pico
+        self._recorder_alone = recorder_alone
         self._told: dict[Event, int] = {}
         self._heaps: list[int] = []  # in use at power-up, and before each attempt to make a recorder
         self._code_bytes = 0  # of the modules that the recorder needs
         self._names: dict[int, str] = {}  # of modules, by the address of their globals
-        self._callers: list[tuple[int, str]] = []  # the stack pointer at each call under way, and its module
-        self._modules_of: dict[int, str] = {}  # by the address of a function
+        self._callers: list[_Call] = []  # under way
+        self._functions: dict[int, tuple[str, str]] = {}  # the module and the name of each, by its address
         self._since = Spent()
         self._poll: dict[str, Spent] | None = None  # what the poll under way has spent
-        self._poll_depth = 0
+        self._poll_depth = self._poll_began = 0
         self._breakpoints: tuple[int, ...] = ()
         pico.add_files({"/boot.py": BOOT})
         pico.attach(TBMAN, self)
@@ -122,6 +137,8 @@ class Meter:
     def finish(self) -> None:
         """Count no more."""
         self.finished = True
+        if self.profile:
+            self.profile.keep()
         for address in self._breakpoints:
             self._pico.rp2040.break_at(address, None)
 
@@ -146,10 +163,10 @@ class Meter:
             self._watch_calls()
         elif event is Event.CLOSING:
             self._book()
-            self._poll, self._poll_depth = defaultdict(Spent), 0
+            self._begin_poll(0)
         elif event is Event.CLOSED:
             self._book()
-            self._end_poll()
+            self._end_poll(is_step=False)
             self.samples = value
             self.finish()
 
@@ -159,48 +176,85 @@ class Meter:
         self.heap_bytes = used - self._heaps[0]
 
     def _watch_calls(self) -> None:
-        chip, kind = self._pico.rp2040, self._told[Event.FUNCTION_TYPE]
-        call = chip.read_bus(kind + _TYPE_SLOTS + 4 * (chip.read_bus(kind + _TYPE_CALL_INDEX, 1) - 1))
-        self._breakpoints = entry, leaving = image.ends_of_function(chip.flash, call)
-        chip.break_at(entry, self._enter)
-        chip.break_at(leaving, self._leave)
+        chip = self._pico.rp2040
+        for event in (Event.FUNCTION_TYPE, Event.KERNEL_TYPE) if self.profile else (Event.FUNCTION_TYPE,):
+            kind = self._told[event]
+            call = chip.read_bus(kind + _TYPE_SLOTS + 4 * (chip.read_bus(kind + _TYPE_CALL_INDEX, 1) - 1))
+            entry, leaving = image.ends_of_function(chip.flash, call)
+            self._breakpoints += (entry, leaving)
+            chip.break_at(entry, partial(self._enter, is_kernel=event is Event.KERNEL_TYPE))
+            chip.break_at(leaving, self._leave)
 
     def _book(self) -> None:
-        """Put what has been spent since the last call or return down to the module that was running."""
+        """Put what has been spent since the last call or return down to the function that was running."""
         now = Spent(self._pico.busy_cycles, self._pico.flash_misses)
         spent, self._since = Spent(now.cycles - self._since.cycles, now.misses - self._since.misses), now
         if self.began_at is not None:
-            module = self._callers[-1][1] if self._callers else _MAIN_LOOP
+            _, module, stack = self._running()
             self.modules[module].add(spent)
             if self._poll is not None and not module.startswith((*_DRIVERS, _MAIN_LOOP)):
                 self._poll[module].add(spent)
+            elif self._recorder_alone:
+                return
+            if self.profile:
+                self.profile.spend(stack, spent.cycles)
 
-    def _enter(self) -> None:
+    def _running(self) -> _Call:
+        return self._callers[-1] if self._callers else _Call(0, _MAIN_LOOP, ())
+
+    def _function(self, address: int) -> tuple[str, str]:
+        """Return the module of a function, and for a profile its name."""
+        if address not in self._functions:
+            read = self._pico.rp2040.read_bus
+            module = self._names.get(read(read(address + _FUNCTION_CONTEXT) + _CONTEXT_GLOBALS), _MAIN_LOOP)
+            code, name = read(address + _FUNCTION_CODE), ""
+            if self.profile:
+                name = functions.name_of(
+                    module, "armv6m", lambda count: bytes(read(code + at, 1) for at in range(count))
+                )
+            self._functions[address] = module, name
+        return self._functions[address]
+
+    def _enter(self, is_kernel: bool) -> None:
         self._book()
-        chip = self._pico.rp2040
-        function, stack = chip.state.core.r[0], chip.state.core.r[13]
-        while self._callers and self._callers[-1][0] <= stack:  # left by an exception
+        core = self._pico.rp2040.state.core
+        function, stack_pointer = core.r[0], core.r[13]
+        while self._callers and self._callers[-1].stack_pointer <= stack_pointer:  # left by an exception
             self._callers.pop()
-        if function not in self._modules_of:
-            globals_ = chip.read_bus(chip.read_bus(function + _FUNCTION_CONTEXT) + _CONTEXT_GLOBALS)
-            self._modules_of[function] = self._names.get(globals_, _MAIN_LOOP)
-        self._callers.append((stack, self._modules_of[function]))
+        (module, name), caller = self._function(function), self._running()
+        stack = (*caller.stack, name) if name else caller.stack
+        self._callers.append(_Call(stack_pointer, caller.module if is_kernel else module, stack))
         if function == self._told[Event.POLL]:
+            self._begin_poll(len(self._callers))
             self.began_at = self.began_at or self._pico.seconds
-            self._poll, self._poll_depth = defaultdict(Spent), len(self._callers)
+        if self.profile and name:
+            self.profile.call(stack)
 
     def _leave(self) -> None:
         self._book()
         if self._callers:
             if self._poll is not None and len(self._callers) == self._poll_depth:
-                self.worst_cycles = max(self.worst_cycles, self._end_poll())
+                self._end_poll(is_step=True)
             self._callers.pop()
 
-    def _end_poll(self) -> int:
-        """Return the recorder's cycles. A poll that calls no other module found no samples, and is left out."""
+    def _begin_poll(self, depth: int) -> None:
+        self._poll, self._poll_depth, self._poll_began = defaultdict(Spent), depth, self._since.cycles
+        if self.profile and (self._recorder_alone or self.began_at is None):
+            self.profile.drop()
+        elif self.profile:
+            self.profile.keep()
+
+    def _end_poll(self, is_step: bool) -> None:
+        """A poll that calls no other module found no samples, and is no part of the recorder's."""
         poll, self._poll = self._poll or {}, None
         if set(poll) == {_RECORDER}:
-            return 0
+            if self.profile and self._recorder_alone:
+                self.profile.drop()
+            return
         for module, spent in poll.items():
             self.recorder[module].add(spent)
-        return sum(spent.cycles for spent in poll.values())
+        if is_step:
+            own, whole = sum(spent.cycles for spent in poll.values()), self._since.cycles - self._poll_began
+            self.worst_cycles = max(self.worst_cycles, own if self._recorder_alone else whole)
+        if self.profile:
+            self.profile.keep(self._pico.seconds - (self.began_at or 0) if is_step else None)
