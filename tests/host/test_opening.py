@@ -75,6 +75,10 @@ def test_the_commands_share_one_replay_and_name_the_users_file(cli, tmp_path, re
     (dump,) = (tmp_path / "cache" / "replays").glob("*.hlt")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "log" in page and dump.stem not in page
+    beats = tmp_path / "beats.csv"
+    assert json.loads(cli("analyse", log, "-o", tmp_path / "x", "--table", beats, *flags).stdout)["beats"] > 3
+    assert beats.read_text().startswith("time_s,rr_ms,label,rhythm")
+    assert "overwrite the recording" in cli("analyse", log, "-o", "x", "--table", log, "--force", *flags).stderr
     assert "--fs" in cli("view", log, "--no-browser").stderr
 
 

@@ -17,6 +17,9 @@ def analyse(
     dump: common.AnyFile,
     output: Annotated[str, typer.Option("-o", "--output", metavar="OUT", help="Beats and rhythms go to OUT.ann.")],
     *,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a row for each beat: .csv, or .txt for Kubios.")
+    ] = None,
     ignore_edits: events.IgnoreEdits = False,
     strict: common.Strict = False,
     force: common.Force = False,
@@ -25,11 +28,14 @@ def analyse(
 ) -> None:
     """Read a recording on the host: beats, labels, AF, VF, pacing, pauses and ST. Also `analyze`."""
     from holter.analysis import second
+    from holter.formats import beats
     from holter.formats.wfdb import annotations
 
     flags = opening.take_flags(limits)
     Thresholds(**limits)  # refused before the long work, not after
     recording = common.open_recording(dump, flags, strict=strict)
+    if table:
+        beats.check(table, recording, force)
     path = Path(output, dump.stem) if output.endswith(("/", "\\")) or Path(output).is_dir() else Path(output)
     if not output:
         raise HolterError("-o names no file")
@@ -38,10 +44,13 @@ def analyse(
     with files.created(path, force) as draft, common.progress_bar(f"reading {dump.name}") as progress:
         reading = second.analyse(recording, progress, ignore_edits)
         annotations.write_reading(reading, draft)
+        if table:
+            beats.write(reading, recording.start, table, force)
 
     data = {
         "dump": dump,
         "path": path,
+        "table": table,
         "reading": reading.by,
         "edits": reading.changes,
         "samples": recording.samples,
@@ -54,5 +63,5 @@ def analyse(
     rows = [("length", f"{format_time(recording.seconds)}, of which {unreadable:,.1f} s are unreadable")]
     rows += [("" if number else "a person's edits", change) for number, change in enumerate(reading.changes)]
     sections = [(data, rows), events.beats(reading), events.section(reading.events(**limits))]
-    sections += [events.st_section(recording, reading), ({}, [("written", str(path))])]
+    sections += [events.st_section(recording, reading), ({}, [("written", f"{path}, {table}" if table else str(path))])]
     events.emit(as_json, sections)

@@ -29,8 +29,8 @@ _BESIDE_CLOCK = re.compile(r"[-/.\d\[\] TZ]*(UTC|GMT)?")
 
 def clean(cell: str) -> str:
     """Return a cell without its padding and quotes, and with plain signs and spaces."""
-    plain = cell if cell.isascii() and cell.isprintable() else cell.translate(_TYPOGRAPHY)
-    return plain.strip().strip("'\"").strip()
+    plain = cell if cell.isascii() and cell.isprintable() else cell.translate(_TYPOGRAPHY).strip()
+    return plain.strip(" \t'\"")
 
 
 def is_no_value(cell: str) -> bool:
