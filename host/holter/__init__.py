@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from holter.analysis.events import Events
     from holter.analysis.reading import Reading
     from holter.analysis.second import analyse
+    from holter.formats.beats import beat_table
     from holter.formats.exports import decode
     from holter.formats.source import Hints, Source
     from holter.opening import open_recording
@@ -34,6 +35,7 @@ _LATE = {
     "ReplayResult": "simulate",
     "Source": "formats.source",
     "analyse": "analysis.second",
+    "beat_table": "formats.beats",
     "decode": "formats.exports",
     "open_recording": "opening",
     "plot": "report",
@@ -53,6 +55,7 @@ __all__ = [
     "ReplayResult",
     "Source",
     "analyse",
+    "beat_table",
     "decode",
     "open_recording",
     "plot",
