@@ -1,8 +1,10 @@
 """Whatever a logger does to its times, each row gets its true place, and only what was lost is a gap."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from holter.formats.table import columns, timing
@@ -101,6 +103,19 @@ def test_a_counter_that_wraps_places_rows_across_chunks(monkeypatch, turn):
     monkeypatch.setattr(columns, "BLOCK", 1000)
     kept = np.delete(INDEX, [*range(1000, 1005), 2004, *range(4090, 4099)])
     assert np.array_equal(placed((kept % turn).astype(float), counts_samples=True)[0], kept)
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.sampled_from([0, 0, 1, 1, 1, 2, 0.5, -1, -256, 1e9, np.nan]), min_size=2, max_size=40),
+    st.integers(1, 9),
+    st.booleans(),
+)
+def test_any_times_are_placed_in_order_or_refused(steps, repeats, counts_samples):
+    steps = np.tile(steps, repeats)
+    with suppress(timing.Backwards), np.errstate(all="raise"):
+        positions, rate = placed(np.nancumsum(steps) + 0 * steps, counts_samples)
+        assert (np.diff(positions) >= 0).all() and 0 < rate < np.inf
 
 
 def test_time_that_goes_back_is_named_by_its_row():

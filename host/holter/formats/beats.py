@@ -30,7 +30,8 @@ def beat_table(reading: Reading, start: datetime | None = None) -> "pd.DataFrame
 
     beats, spans = reading.beats, {name: reading.spans(name) for name in RHYTHMS}
     rhythm = Rhythm.of(beats.samples, beats.labels, reading.fs, reading.unreadable, spans, reading.length)
-    seconds, within = beats.samples / reading.fs, [touches_rising(*[beats.samples] * 2, own) for own in spans.values()]
+    seconds = beats.samples / reading.fs
+    within = [touches_rising(beats.samples, beats.samples, own) for own in spans.values()]
     columns = {
         "time_s": seconds,
         "rr_ms": np.append(np.nan, np.where(rhythm.seen, 1e3 * rhythm.seconds, np.nan))[: len(beats)],

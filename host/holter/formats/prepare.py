@@ -17,6 +17,7 @@ from holter.times import Time, clock_after, format_time, sample_range
 LOWEST_FS, HIGHEST_FS = 125, 512
 _PLAUSIBLE_FS = (25, 65536)
 _LEAST_SECONDS = 1  # which may hold one beat
+_SELF_DESCRIBED = ("WFDB", "EDF", "BDF", "ISHNE")  # whose rate and length are never guessed
 _LEAST_PRESENT = 0.05  # of a file's length
 _MOST_PROBED = 100  # blocks
 _LIMIT = 32767
@@ -40,7 +41,7 @@ def prepare(
     signals = lead_off.applied(signals, source.signals, notices)
     # What a program has made, or the user has cut, is taken as it is meant.
     if source.format != "array" and not source.prepared and start is None and stop is None:
-        _refuse_void(source.name, signals, notices[flagged:])
+        _refuse_void(source, signals, notices[flagged:])
     doubts = plausibility.doubts(signals)
 
     rate, signals = max(signal.fs for signal in signals), _at_one_rate(signals, notices)
@@ -73,10 +74,12 @@ def _refuse_impossible(name: str, signals: list[Signal]) -> None:
     check_limits(name, len(signals), max(signal.samples / signal.fs for signal in signals))
 
 
-def _refuse_void(name: str, signals: list[Signal], causes: list[str]) -> None:
+def _refuse_void(source: Source, signals: list[Signal], causes: list[str]) -> None:
     """Refuse a file that would give a dump of no length, or of little but gaps: it has most likely been misread."""
-    samples, fs = signals[0].samples, signals[0].fs
-    if samples < _LEAST_SECONDS * fs:
+    name, samples, fs = source.name, signals[0].samples, signals[0].fs
+    if not samples:
+        raise HolterError(f"{name} holds no samples")
+    if samples < _LEAST_SECONDS * fs and not source.format.startswith(_SELF_DESCRIBED):
         raise HolterError(
             f"{name} lasts only {samples / fs:.2g} s, as {samples:,} samples at {fs:g} Hz: it is cut short, or the "
             "rate is wrong (--fs). --from 0 takes it as it is"
@@ -96,7 +99,7 @@ def _present(signals: list[Signal]) -> float:
         firsts, present = range(0, signal.samples, BLOCK * (1 + signal.samples // (BLOCK * _MOST_PROBED))), 0
         probed = sum(min(BLOCK, signal.samples - first) for first in firsts)
         for first in firsts:
-            present += np.count_nonzero(signal.read(first, min(first + BLOCK, signal.samples)) != INVALID)
+            present += int(np.sum(signal.read(first, min(first + BLOCK, signal.samples)) != INVALID))
             if (most := max(most, present / probed)) >= _LEAST_PRESENT:
                 return most
     return most

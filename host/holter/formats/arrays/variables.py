@@ -60,7 +60,7 @@ def read(path: Path, head: bytes) -> Variables:
 
 def _from_archive(path: Path) -> Variables:
     packed.check_size(path)
-    scratch, found = Scratch(), {}
+    scratch, found = Scratch(), Variables()
     with zipfile.ZipFile(path) as archive:
         for number, name in enumerate(archive.namelist()):
             with archive.open(name) as member, (file := scratch.path / str(number)).open("wb") as copy:

@@ -129,12 +129,12 @@ def _pace(stamps: Values, counts_samples: bool) -> _Pace:
     if counts_samples:
         return _Pace(float(np.median((intervals / rows)[intervals > 0])), 0, 0.5)
     resolution, usual = _resolution(stamps[:, 1]), float(np.median(rows))
-    for _ in range(3):
+    for _ in range(3):  # the period tells the jumps, and the runs between those tell the period
         jumps = intervals / period - rows
         fall, rise = np.percentile(jumps, [0.5, 99])
         rounding = rise if rise < 1.001 * resolution / period else 0  # at 900 Hz, one step in nine is 2 ms
         least_jump = max(0.5 * usual, -1.5 * fall, 1.01 * max(rounding, _missed_turn(stamps, jumps, usual, period)))
-        period, _ = _line(*stamps.T, np.abs(jumps) > least_jump, period, least_jump)
+        period, _ = _line(stamps, np.abs(jumps) > least_jump, period, least_jump)
     return _Pace(period, max(0, -fall), least_jump)
 
 
@@ -146,17 +146,18 @@ def _missed_turn(stamps: Values, jumps: Values, usual: float, period: float) -> 
     is_small = np.abs(jumps) <= 3 * usual
     if len(rises := jumps[is_small & (jumps > usual / 2)]) < 10:
         return 0
-    _, lag = _line(*stamps.T, ~is_small, period, 3 * usual)
+    _, lag = _line(stamps, ~is_small, period, 3 * usual)
     return float(rises.max()) if np.ptp(np.percentile(lag, [5, 95])) < 2 * usual else 0
 
 
-def _line(rows: Values, times: Values, breaks: np.ndarray, period: float, least_jump: float) -> tuple[float, Values]:
+def _line(stamps: Values, breaks: np.ndarray, period: float, least_jump: float) -> tuple[float, Values]:
     """Return the period that the runs between `breaks` share, and each stamp's lag about that of its run."""
-    runs, lag = np.append(0, np.cumsum(breaks)), (times - times[0]) / period - rows
+    rows, times = (stamps - stamps[0]).T
+    runs, lag = np.append(0, np.cumsum(breaks)), times / period - rows
     waited = lag - np.minimum.accumulate(lag[::-1])[::-1]
     prompt = waited <= max(np.percentile(waited, 75), 2 * least_jump)  # the others were catching up after a stall
     sizes = np.bincount(runs, prompt).clip(1)
-    x, y = (each - (np.bincount(runs, each * prompt) / sizes)[runs] for each in (rows, times - times[0]))
+    x, y = (each - (np.bincount(runs, each * prompt) / sizes)[runs] for each in (rows, times))
     if not (x * prompt) @ y > 0:
         raise Backwards(1)
     period = float((x * prompt) @ y / ((x * prompt) @ x))
@@ -192,7 +193,8 @@ def _fitted(stamps: Values, starts: Rows, missing: Rows, pace: _Pace) -> Timing:
     """Fit a line to time against position."""
     rows, times = stamps.T
     positions = rows + missing[np.searchsorted(starts, rows, "right") - 1]
-    period, lag = _line(positions, times, np.zeros(len(rows) - 1, bool), pace.period, pace.least_jump)
+    unbroken = np.zeros(len(rows) - 1, bool)
+    period, lag = _line(np.column_stack([positions, times]), unbroken, pace.period, pace.least_jump)
     spread = 6 * math.sqrt(12 * np.mean(lag**2) / len(rows))  # six standard errors of the slope, over the whole
     doubt = max(0.1, spread, _resolution(times) / period / 4) / np.ptp(positions)
     return Timing(starts, starts + missing, period, float(doubt), float(np.abs(lag).max()))

@@ -22,6 +22,7 @@ GARBLED = re.compile(r"[-+.,;|\d\s]*\d\S{0,8}")
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE, NONE)  # the earlier wins a tie
 _ARROW = re.compile(r"^(\d\d:\d\d:\d\d\.\d+) -> ")  # the time stamp of the Arduino serial monitor
+_BARE = re.compile(r"[-+.,:\w]*", re.ASCII)  # cells that need no cleaning
 _JUDGED_LINES = 150
 
 
@@ -48,6 +49,8 @@ class Layout:
 
 def split(line: str, separator: str) -> list[str]:
     """Return the cleaned cells of a line."""
+    if separator in "\t;|," and _BARE.fullmatch(line.replace(separator, "")):
+        return line.split(separator)
     if stamp := _ARROW.match(line):
         return [stamp[1], *split(line[stamp.end() :], separator)]
     if separator == NONE:
@@ -91,10 +94,8 @@ def sniff(lines: Sequence[str], name: str, decimal: str | None) -> Layout:
     first = _first_row(rows, layout)
     below = _columns(rows[first:], width)
     # A column may be filled only now and then, as with the time of each packet.
-    kinds = tuple(
-        _column_kind(column) if kind == "empty" else kind for kind, column in zip(layout.kinds, below, strict=False)
-    )
-    numbers = [_digits(*each) for kind, *each in zip(kinds, below, layout.forms, strict=False) if kind == "number"]
+    kinds = tuple(_column_kind(below[index]) if kind == "empty" else kind for index, kind in enumerate(layout.kinds))
+    numbers = [_digits(below[index], layout.forms[index]) for index in range(width) if kinds[index] == "number"]
     return replace(layout, kinds=kinds, decimal=decimal or _decimal_mark(numbers, name), first=first)
 
 
