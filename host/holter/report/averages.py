@@ -13,7 +13,7 @@ from holter.report.wording import lead_name
 BEFORE, AFTER = 0.25, 0.45  # seconds about the R peak
 PR_LEVEL = (-0.10, -0.06)  # seconds; each beat is levelled here
 PLACES, BEATS_A_PLACE, PLACE_SECONDS = 20, 25, 60  # decoding a whole day would only slow the report
-WIDTH = 115.0  # mm
+WIDTH, _TALLEST = 115.0, 75.0  # mm
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def draw(recording: Recording, found: list[Average]) -> Drawing:
         paper.Lane(lead_name(recording, at), np.concatenate([each.mean[:, at] for each in found]), lead.calibrated)
         for at, lead in enumerate(recording.leads)
     ]
-    row = paper.Row(0, 0, lanes).no_taller()
+    row = paper.Row(0, 0, lanes).no_taller(_TALLEST)
     drawing = Drawing(WIDTH, top + row.paper_height + 0.3, "The average beat of each class")
     paper.rule(drawing, top, row.paper_height)
     pitch = (WIDTH - paper.PULSE_WIDTH) / len(found)

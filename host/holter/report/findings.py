@@ -92,6 +92,9 @@ class Findings:
         samples = self.recording.samples
         return 100 * (1 - spans.total(self.reading.unreadable) / samples) if samples else None
 
+    def can_deny(self, topic: str) -> bool:
+        return self.events.mean_bpm is not None and topic not in self.not_assessed
+
     def strip_of(self, *topics: str) -> int | None:
         """The number of the first strip that shows any of these."""
         return next((index for index, each in enumerate(self.moments, 1) if (each.topic or each.kind) in topics), None)
@@ -269,8 +272,8 @@ class Findings:
             assessed.ST: "ST episode",
             names.RHYTHMS[names.PACED].title: "ventricular pacing",
         }
-        none = [words.get(each, small(each).replace("beats", "beat")) for each in none if each not in self.not_assessed]
-        if none and events.mean_bpm:
+        none = [words.get(each, small(each).replace("beats", "beat")) for each in none if self.can_deny(each)]
+        if none:
             readable = duration(events.rhythm.readable_seconds)
             where = f", in the {readable} that could be read" if readable != duration(self.recording.seconds) else ""
             yield Finding(Weight.ROUTINE, "Not found", f"No {listed(none, 'or')}{where}.")

@@ -89,13 +89,13 @@ class Row:
                 lanes[place] = replace(upper, overlap=overlap)
         return replace(self, lanes=lanes)
 
-    def no_taller(self) -> "Row":
-        """The row within TALLEST_ROW, with the gain of its tallest lanes halved."""
-        if self.paper_height <= TALLEST_ROW:
+    def no_taller(self, most: float = TALLEST_ROW) -> "Row":
+        """The row within so many mm, with the gain of its tallest lanes halved."""
+        if self.paper_height <= most:
             return self
         tallest = max(self.lanes, key=lambda lane: lane.fitted()[1])
         halved = replace(tallest, gain=tallest.fitted()[0] / 2)
-        return replace(self, lanes=[halved if lane is tallest else lane for lane in self.lanes]).no_taller()
+        return replace(self, lanes=[halved if lane is tallest else lane for lane in self.lanes]).no_taller(most)
 
     @property
     def paper_height(self) -> float:

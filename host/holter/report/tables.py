@@ -19,8 +19,7 @@ def headlines(found: Findings) -> list[Fact]:
     events, pauses = found.events, found.events["pause"]
 
     def fact(name: str, topic: str, any_found: bool, value: str, note: str) -> Fact:
-        known = any_found or (events.mean_bpm and topic not in found.not_assessed)
-        return Fact(name, value, note) if known else Fact(name, NOTHING, "not assessed")
+        return Fact(name, value, note) if any_found or found.can_deny(topic) else Fact(name, NOTHING, "not assessed")
 
     def ectopy(name: str, label: str) -> Fact:
         count = events.count(label)
@@ -67,7 +66,8 @@ def _episodes(found: Findings, name: str, kind: str) -> Fact:
 
 
 def _rhythm(found: Findings, kind: Kind) -> Fact:
-    if not len(found.events[kind.name]) and {kind.name, kind.part_of} & found.events.not_assessed.keys():
+    whole = next((each for each in found.events.named if each.name == kind.part_of), kind)
+    if not len(found.events[kind.name]) and not found.can_deny(whole.title):
         return Fact(capital(kind.name), NOTHING, "not assessed")
     return _episodes(found, capital(kind.name), kind.name)
 
@@ -110,7 +110,7 @@ def _ectopy(found: Findings, label: str) -> list[Fact]:
 
 
 def _st(found: Findings) -> list[Fact]:
-    known = found.st or assessed.ST not in found.not_assessed
+    known = found.st or found.can_deny(assessed.ST)
 
     def episodes(name: str, sign: int) -> Fact:
         own = [each for each in found.st if sign * each.peak_uv > 0]
