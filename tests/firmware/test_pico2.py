@@ -11,7 +11,7 @@ import pytest
 import holter
 from holter import synthetic
 from holter.device import build
-from holtersim.board.rp2040 import layout
+from holtersim.board import littlefs_image
 
 RIG = Path(__file__).parent.parent / "pico2rig.js"
 RATE, EACH = 1440, 4  # conversions a second, and for each sample
@@ -53,7 +53,7 @@ def test_a_pico_2_records_slows_down_and_records_again_after_a_soft_reset(node, 
     assert [step["watchdog"] for step in (worn, stopped, again)] == [True, False, True]
     assert worn["flashes"] >= 2 and '"state": "recording"' in plugged["printed"]
     assert int(asked["printed"].split()[-2]) == firmware.board.mcu.ram_bytes
-    files = layout.file_system(paths[-1].read_bytes()[firmware.board.mcu.image.files_offset :])
+    files = littlefs_image.mounted(paths[-1].read_bytes()[firmware.board.mcu.image.files_offset :])
     for name, seconds in (("ecg00001.hlt", 6), ("ecg00002.hlt", 2)):
         with files.open(name, "rb") as file:
             (tmp_path / name).write_bytes(file.read())

@@ -18,6 +18,7 @@ from holter.boards.wiring import wires
 from holter.device import build
 from holter.errors import HolterError
 from holter.settings import Options
+from holtersim.board import littlefs_image
 from holtersim.board.rp2040 import layout
 
 NAMES = ["esp32", "esp32-max30003", "esp32-s3", "healthypi5", "pico", "pico-ads1292r", "pico-sd", "pico-w", "pico2"]
@@ -36,8 +37,8 @@ def test_the_boards_load_and_only_flash_has_a_capacity():
 
 
 def test_the_capacity_allows_for_the_real_firmware():
-    pico, flash = boards.load("pico"), layout.file_system()
-    layout.filled(flash, build.build(pico, device_settings(pico, Options(codec="wavelet", fit="24h"))).files)
+    pico, flash = boards.load("pico"), littlefs_image.formatted(layout.FILES_SIZE)
+    littlefs_image.filled(flash, build.build(pico, device_settings(pico, Options(codec="wavelet", fit="24h"))).files)
     assert flash.used_block_count <= boards.FIRMWARE_BLOCKS
 
 

@@ -14,9 +14,9 @@ pytest.importorskip("rp2040py")
 
 
 def test_the_meters_boot_script_compiles(tmp_path):
-    from holtersim.board.rp2040 import meter
+    from holtersim.board import meter
 
-    (tmp_path / "boot.py").write_bytes(meter.BOOT)
+    (tmp_path / "boot.py").write_bytes(meter.boot_script(0x4006_C000))
     assert len(mpy.parse(mpy.compile_module(tmp_path / "boot.py")).kernels) == 1
 
 
@@ -57,7 +57,7 @@ def test_a_search_passes_a_whole_full_table_and_stops_at_an_empty_slot():
 @pytest.mark.parametrize(
     ("choices", "cause"),
     [
-        ({"engine": "board", "board": "esp32"}, "not an RP2040"),
+        ({"engine": "board", "board": "pico2"}, "pico2 has none"),
         ({"engine": "board", "press": [0.5]}, "needs"),
         ({"engine": "board", "image": "absent.uf2"}, "cannot read the MicroPython image"),
         ({"image": "pico.uf2"}, "the fast engine needs none"),

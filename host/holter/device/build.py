@@ -21,7 +21,7 @@ from holter.settings import Options, codec_warnings
 from holter.times import Time
 from holtermpy import mpy
 from holtermpy.mpy import firmware_root
-from holtersim.board.rp2040 import layout
+from holtersim.board import littlefs_image
 from holtersim.fast.feed import for_firmware
 
 MAIN = "/main.py"
@@ -62,7 +62,7 @@ class Firmware:
         The empty blocks are in it too: an old directory that was left in one could be taken for the newer.
         """
         pages, built = self.micropython(image), self.board.mcu.image
-        file_system = layout.filled(layout.file_system(size=1024 * built.files_kb), self.files)
+        file_system = littlefs_image.filled(littlefs_image.formatted(1024 * built.files_kb), self.files)
         return uf2.write(pages | uf2.split(built.address + built.files_offset, file_system), built.boot_rom)
 
 

@@ -2,8 +2,6 @@
 
 import contextlib
 import hashlib
-import itertools
-import struct
 import subprocess
 import sys
 import time
@@ -16,12 +14,8 @@ from holter.boards.chips import Chip
 from holter.device import ports, restart, stock
 from holter.device.connection import STATUS, Connection, NoAnswer
 from holter.errors import HolterError
+from holtersim.board.esp32 import silicon
 
-_MAGIC = b"\xe9"
-_CHIP_ID = slice(12, 14)  # in an image's header
-_TABLE = 0x8000  # where the partitions are listed in the flash
-_PARTITION = struct.Struct("<2s2xII16s4x")  # its mark, place, size and name
-_PARTITION_MARK = b"\xaa\x50"
 _OWN_USB_SECONDS = 3.0  # after a restart the boot loader's port shows again, until MicroPython puts its own there
 
 # Its TinyUSB waits for ever for room in a buffer that no computer empties, and all output goes there as well.
@@ -31,11 +25,10 @@ HANGS = "MicroPython 1.26.0, which hangs on an S3 whose own USB socket is not in
 
 class _Family(NamedTuple):
     title: str
-    chip_id: int
     own_usb: bool
 
 
-_FAMILIES = {"esp32": _Family("the original ESP32", 0, False), "esp32s3": _Family("the ESP32-S3", 9, True)}
+_FAMILIES = {"esp32": _Family("the original ESP32", False), "esp32s3": _Family("the ESP32-S3", True)}
 
 
 def remedy(chip: Chip) -> str:
@@ -74,7 +67,7 @@ def _has_micropython(port: str) -> bool:
 def _write_micropython(chip: Chip, port: str, image: Path, erase: bool, say: Callable[[str], None]) -> Connection:
     """Write `image` to the board on `port`, and open the port on which MicroPython then answers."""
     family = _FAMILIES[chip.family]
-    _check(chip, image, erase)
+    read_image(chip, image, erase)
     if find_spec("esptool") is None:
         raise HolterError(f'putting MicroPython on {family.title} needs esptool: pip install "microholter[esp32]"')
     with Connection(port):  # says better than esptool why a port does not open
@@ -98,38 +91,26 @@ def _write_micropython(chip: Chip, port: str, image: Path, erase: bool, say: Cal
     return restart.reconnect(lambda: [*sorted(set(ports.serial_ports(chip.family)) - others - {port}), port])
 
 
-def _check(chip: Chip, image: Path, erase: bool) -> None:
-    """Refuse an image that would not start on the chip, or that would not find the recordings which are there."""
+def read_image(chip: Chip, image: Path, erase: bool) -> bytes:
+    """Read an image, unless it would not start on the chip, or would not find the recordings which are there."""
     try:
         data = image.read_bytes()
     except OSError as error:
         raise HolterError(f"cannot read the MicroPython image {image}: {error.strerror}") from None
     family, wanted = _FAMILIES[chip.family], chip.image
     instead = f"the one to use is {wanted.url}"
-    is_for_chip = data.startswith(_MAGIC) and int.from_bytes(data[_CHIP_ID], "little") == family.chip_id
-    if not is_for_chip or b"MicroPython" not in data:
+    if silicon.built_for(data) != silicon.SILICON[chip.family] or b"MicroPython" not in data:
         raise HolterError(f"{image} is not MicroPython for {family.title}; {instead}")
     if chip.family == HANGING[0] and b"MicroPython v%d.%d.%d on" % HANGING[1] in data:
         raise HolterError(f"{image} is {HANGS}; {instead}")
     if image.name == wanted.name and wanted.sha256 not in (None, hashlib.sha256(data).hexdigest()):
         raise HolterError(f"{image} is damaged: its SHA-256 is not that of {wanted.url}")
-    if table := data[_TABLE - wanted.address :]:
-        if not table.startswith(_PARTITION_MARK):
+    if table := data[silicon.PARTITION_TABLE - wanted.address :]:
+        if (files_offset := silicon.files_offset(table)) is None:
             raise HolterError(f"{image} is the application alone, without its boot loader; {instead}")
-        if not erase and _files_offset(table) != wanted.files_offset:
+        if not erase and files_offset != wanted.files_offset:
             raise HolterError(
                 f"{image} keeps its files elsewhere in the flash, so any recordings would be lost; {instead}, "
                 "or give --erase"
             )
-
-
-def _files_offset(table: bytes) -> int:
-    """Return where the file system begins: in the partition "vfs", or, since MicroPython 1.26, after the last one."""
-    starts = range(0, len(table) - _PARTITION.size + 1, _PARTITION.size)
-    entries = (_PARTITION.unpack_from(table, start) for start in starts)
-    end = 0
-    for _, offset, size, name in itertools.takewhile(lambda entry: entry[0] == _PARTITION_MARK, entries):
-        if name.rstrip(b"\0") == b"vfs":
-            return int(offset)
-        end = max(end, offset + size)
-    return end
+    return data

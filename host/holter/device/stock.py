@@ -6,17 +6,17 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import holtercc
 from holter.boards.chips import RP2040, Image
 from holter.boards.chips.chip import SITE
 from holter.device import uf2
 from holter.errors import HolterError
 from holter.files import PathLike
+from holtersim.board import images
+from holtersim.errors import SimulationError
 
 NAME, SHA256, VARIABLE = RP2040.image.name, RP2040.image.sha256, RP2040.image.variable  # the Pico's
 
 OLDEST = (1, 25)
-_TIMEOUT = 30  # seconds
 
 
 def pages(image: PathLike | None = None, wanted: Image | None = None) -> dict[int, bytes]:
@@ -48,18 +48,12 @@ def _check_other(found: dict[int, bytes], path: Path, wanted: Image) -> None:
 
 
 def download(wanted: Image) -> Path:
-    """Return the path of a build in the cache, where it is put unless it is there already."""
-    import pooch
-
+    """Return the path of a build: in the folder that HOLTER_IMAGES names, or in the cache, where it is first put."""
     url = SITE + wanted.name
     by_hand = "download it yourself and name it with --image" + (f" or {wanted.variable}" if wanted.variable else "")
     if wanted.sha256 is None:
         raise HolterError(f"{url} has no known SHA-256 by which to check it; {by_hand}")
-    pooch.get_logger().setLevel("ERROR")
     try:
-        folder, downloader = holtercc.cache_dir("images"), pooch.HTTPDownloader(timeout=_TIMEOUT)
-        return Path(pooch.retrieve(url, f"sha256:{wanted.sha256}", wanted.name, folder, downloader=downloader))
-    except ValueError:
-        raise HolterError(f"{url} arrived with the wrong SHA-256 and was dropped; {by_hand}") from None
-    except OSError as error:  # which the errors of `requests` are too
-        raise HolterError(f"cannot fetch {url} ({type(error).__name__}); {by_hand}") from None
+        return images.find(url, wanted.sha256, by_hand)
+    except SimulationError as error:
+        raise HolterError(str(error)) from None

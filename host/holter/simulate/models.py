@@ -13,7 +13,8 @@ from holter.simulate.engines import NewDump, Recorded, in_words, on_battery, uns
 from holter.simulate.request import Request, at_electrodes
 from holtersim import Cycles, Run
 from holtersim.fast.memory import UNMODELLED_BYTES
-from holtersim.fast.models import Boot, SimulatedBoard
+from holtersim.fast.models.board import SimulatedBoard
+from holtersim.fast.models.boot import Boot
 from holtersim.fast.profiler import Profiler
 from holtersim.fast.run import since
 

@@ -23,7 +23,8 @@ from holter.progress import Progress
 from holter.settings import Options
 from holter.simulate.models import simulated
 from holter.times import format_time
-from holtersim.fast.models import Boot, SimulatedBoard
+from holtersim.fast.models.board import SimulatedBoard
+from holtersim.fast.models.boot import Boot
 from holtersim.parts.faults import Faults, Stall
 
 _LOOP_SECONDS = 300

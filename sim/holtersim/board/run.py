@@ -8,9 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from holtersim.board.rp2040.board import EmulatedBoard
-from holtersim.board.rp2040.emulated import PROMPT
-from holtersim.board.rp2040.meter import Meter
+from holtersim.board.machine import PROMPT
+from holtersim.board.worn import Worn
 from holtersim.errors import SimulationError
 from holtersim.fast.machine import Cycles
 from holtersim.fast.models.board import RESTART_SECONDS
@@ -36,12 +35,12 @@ class Outcome:
 
 
 class _Replay:
-    def __init__(self, board: EmulatedBoard, settings_at: Callable[[float], dict[str, Any]], profile: bool) -> None:
+    def __init__(self, board: Worn, settings_at: Callable[[float], dict[str, Any]], profile: bool) -> None:
         self.board = board
         self.events: list[tuple[float, str]] = []
         self.first_ended_at: float | None = None  # in the signal, if a reset ended the first recording
         self.plays_file = board.table["frontend"]["driver"] == "file"
-        self.meter = Meter(board, Profile() if profile else None, recorder_alone=self.plays_file)
+        self.meter = board.meter(Profile() if profile else None, recorder_alone=self.plays_file)
         self._settings_at = settings_at
         board.on_reset.append(self._on_reset)
         board.on_boot.append(self._on_boot)
@@ -120,7 +119,7 @@ class _Replay:
 
 
 def record(
-    board: EmulatedBoard,
+    board: Worn,
     settings_at: Callable[[float], dict[str, Any]],
     seconds: float,
     realtime: bool = False,

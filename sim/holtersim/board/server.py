@@ -10,7 +10,7 @@ _SLICE_SECONDS = 0.005  # of virtual time, between looks at the socket
 
 
 class Board(Protocol):
-    """What is served; `Pico` is one."""
+    """What is served; `Pico` is one. If it has a method `hang_up`, that is called when a client has gone."""
 
     def send(self, data: bytes) -> None: ...
     def receive(self) -> bytes: ...
@@ -22,6 +22,7 @@ class Server:
 
     def __init__(self, board: Board, port: int = 0, speed: float = 1.0) -> None:
         self._board = board
+        self._on_hang_up = getattr(board, "hang_up", lambda: None)
         self._pause = _SLICE_SECONDS / speed
         self._listener = socket.create_server(("127.0.0.1", port))
         self._client: socket.socket | None = None
@@ -44,6 +45,7 @@ class Server:
         client, self._client = self._client, None
         if client:
             client.close()
+            self._on_hang_up()
 
     def _serve(self) -> None:
         while not self._closing:

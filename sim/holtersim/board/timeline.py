@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from holtersim.board.rp2040.native import Alarm
-from holtersim.board.rp2040.timed import TimedPico
+from holtersim.board.machine import Alarm, Timed
 from holtersim.fast.models.cpu import POWER_CUT
 
 
@@ -13,16 +12,16 @@ class Timeline:
     This is also all that the models of chips ask of a microcontroller: it stands in for the fast engine's `Cpu`.
     """
 
-    def __init__(self, pico: TimedPico, on_moving: Callable[[], None]) -> None:
-        self.clock = pico  # which has `seconds`
+    def __init__(self, board: Timed, on_moving: Callable[[], None]) -> None:
+        self.clock = board  # which has `seconds`
         self.starts: list[float] = []  # the signal's time at each start of the front end
-        self._pico = pico
+        self._board = board
         self._on_moving = on_moving
         self._waiting_at: float | None = 0.0
         self._offset = 0.0
         self._power_cuts = 0
         self._events: set[Alarm] = set()
-        pico.on_reset.append(self._count)
+        board.on_reset.append(self._count)
 
     @property
     def sampling(self) -> bool:
@@ -31,13 +30,13 @@ class Timeline:
 
     @property
     def signal_seconds(self) -> float:
-        return self._pico.seconds + self._offset if self._waiting_at is None else self._waiting_at
+        return self._board.seconds + self._offset if self._waiting_at is None else self._waiting_at
 
     def start_sampling(self) -> float:
         """Note that the front end starts, and return the signal's time."""
         self.starts.append(self.signal_seconds)
         if self._waiting_at is not None:
-            self._offset, self._waiting_at = self._waiting_at - self._pico.seconds, None
+            self._offset, self._waiting_at = self._waiting_at - self._board.seconds, None
             self._on_moving()
         return self.starts[-1]
 
@@ -54,17 +53,17 @@ class Timeline:
             self._events.discard(alarm)
             action()
 
-        alarm = self._pico.after(signal_seconds - self.signal_seconds, happen)
+        alarm = self._board.after(signal_seconds - self.signal_seconds, happen)
         self._events.add(alarm)
 
     def after(self, seconds: float, action: Callable[[], object]) -> None:
         """Let a chip do something later, unless its power fails first."""
         power_cuts = self._power_cuts
-        self._pico.after(seconds, lambda: power_cuts == self._power_cuts and action())
+        self._board.after(seconds, lambda: power_cuts == self._power_cuts and action())
 
     def reset(self, _cause: str) -> None:
         """Cut the power, as `Injector.cut_at_write` asks."""
-        self._pico.cut_power()
+        self._board.cut_power()
 
     def _count(self, cause: str) -> None:
         self._power_cuts += cause == POWER_CUT

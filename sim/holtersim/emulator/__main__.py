@@ -1,4 +1,4 @@
-"""`python -m holtersim.emulator pico.uf2`: an emulated Pico on loopback, to try the device tools with no board."""
+"""`python -m holtersim.emulator IMAGE`: an emulated board on loopback, to try the device tools with no real one."""
 
 import argparse
 import contextlib
@@ -7,17 +7,19 @@ import struct
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from littlefs import LittleFSError
 from numpy.typing import NDArray
 
 from holtercc import CompileError
+from holtersim.board.esp32 import silicon
+from holtersim.board.machine import Machine
+from holtersim.board.server import Server
 from holtersim.errors import SimulationError
 
-if TYPE_CHECKING:
-    from holtersim.board.rp2040.timed import TimedPico
-
+_LOOK_SECONDS = 0.2  # between looks for the settings: far less than the firmware takes to start
 _BEAT_SECONDS = 0.8
 _WAVES = ((0.2, 0.025, 0.12), (0.36, 0.01, 1.0), (0.39, 0.01, -0.2), (0.62, 0.045, 0.25))  # P, R, S, T: when, width, mV
 
@@ -30,39 +32,74 @@ def _beats(fs: float) -> Iterator[NDArray[np.float64]]:
         yield block
 
 
-def _emulated(uf2: bytes) -> "TimedPico":
+def _settings(board: Machine) -> dict[str, Any] | None:
+    """Return those of the firmware on a board, if it has one, as the board's file would give them."""
+    try:
+        with board.files().open("settings.json", "rb") as file:
+            settings = json.load(file)
+    except (LittleFSError, OSError, SimulationError):  # no such file, no file system, or no MicroPython
+        return None
+    # The firmware's settings leave out the pass band of the analog parts, so the signal passes as it is.
+    frontend = {"fs": settings["fs"], "band_hz": [0, settings["fs"]], **settings["board"]["frontend"]}
+    return {**settings["board"], "frontend": frontend}
+
+
+def _pico(uf2: bytes) -> Machine:
     """Return a bare Pico; or, for a UF2 that holds the firmware, the board that its settings describe, on a wearer."""
     from holtersim.board.rp2040.board import EmulatedBoard
     from holtersim.board.rp2040.timed import TimedPico
 
     pico = TimedPico(uf2)
-    if not pico.formatted or "settings.json" not in (files := pico.files()).listdir("/"):
-        return pico
-    with files.open("settings.json", "rb") as file:
-        settings = json.load(file)
-    # The firmware's settings leave out the pass band of the analog parts, so the signal passes as it is.
-    frontend = {"fs": settings["fs"], "band_hz": [0, settings["fs"]], **settings["board"]["frontend"]}
-    return EmulatedBoard(uf2, {**settings["board"], "frontend": frontend}, _beats(settings["fs"]))
+    table = _settings(pico)
+    return EmulatedBoard(uf2, table, _beats(table["frontend"]["fs"])) if table else pico
+
+
+def _esp32(family: str, image: bytes) -> Machine:
+    """Return an ESP32 that gets the parts of its board, on a wearer, once `holter flash` has said what they are."""
+    from holtersim.board.esp32.board import Esp32Board
+
+    board, programs = Esp32Board(family, image), 0
+
+    def look() -> None:
+        nonlocal programs
+        if programs != board.flash.programs and (table := _settings(board)):
+            board.wire(table, _beats(table["frontend"]["fs"]))
+        else:
+            programs = board.flash.programs
+            board.after(_LOOK_SECONDS, look)
+
+    look()
+    return board
+
+
+def _emulated(what: str) -> Machine:
+    if (family := what.replace("-", "")) in silicon.SILICON:
+        return _esp32(family, b"")
+    image = Path(what).read_bytes()
+    chip = silicon.built_for(image)
+    return _esp32(chip.family, image) if chip else _pico(image)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m holtersim.emulator", description="Serve an emulated Pico.")
-    parser.add_argument("uf2", type=Path, help="stock MicroPython, or what `holter build` made")
+    parser = argparse.ArgumentParser(prog="python -m holtersim.emulator", description="Serve an emulated board.")
+    parser.add_argument(
+        "image",
+        help="stock MicroPython for a Pico, an ESP32 or an S3; a UF2 that `holter build` made; "
+        "or esp32 or esp32-s3, for that chip with its flash blank",
+    )
     parser.add_argument("--port", type=int, default=4321, help="the TCP port on 127.0.0.1; 0 takes a free one")
     parser.add_argument("--speed", type=float, default=1.0, help="run at most this many times as fast as real time")
     arguments = parser.parse_args()
     if not arguments.speed > 0:
         parser.exit(1, f"--speed {arguments.speed:g} is not a positive number\n")
     try:
-        from holtersim.board.server import Server
-
-        server = Server(_emulated(arguments.uf2.read_bytes()), arguments.port, arguments.speed)
+        server = Server(_emulated(arguments.image), arguments.port, arguments.speed)
     except ImportError:
         parser.exit(1, 'the board engine needs rp2040py: pip install "microholter[emulator]"\n')
     except (OSError, OverflowError, CompileError, SimulationError) as error:
         parser.exit(1, f"{error}\n")
     except (ValueError, struct.error):
-        parser.exit(1, f"{arguments.uf2} is not a UF2 file for the RP2040\n")
+        parser.exit(1, f"{arguments.image} is not a UF2 file for the RP2040, or an image for an ESP32 or ESP32-S3\n")
     with server, contextlib.suppress(KeyboardInterrupt):
         print(f"Use --port {server.url}; Ctrl-C ends this, and the board's flash is then gone.", flush=True)
         while True:

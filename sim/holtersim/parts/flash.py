@@ -21,8 +21,8 @@ _PROG_SIZE = dict.fromkeys(RP2S, 256) | dict.fromkeys(ESP32S, 32)  # what each p
 # An ESP32 turns its cache off for every call to the flash, even a read, and parks its other core. Only interrupts whose
 # handlers are in RAM run meanwhile, and MicroPython's timers have none. The flash is slower than a Pico's on many
 # modules, and littlefs reads every other block of every file whenever it looks for free ones.
-_ESP32_PAGE_SECONDS = 0.0007
-_ESP32_ERASE_SECONDS = 0.060
+ESP32_PAGE_SECONDS = 0.0007
+ESP32_ERASE_SECONDS = 0.060
 _ESP32_READ_SECONDS = 0.00022  # for the call, at 80 MHz ...
 _ESP32_BYTE_SECONDS = 0.5e-6  # ... and for each byte
 
@@ -88,7 +88,7 @@ class _Device:
                 return False
             usual = _ERASE_SECONDS if erasing else _PAGE_SECONDS
             if self._flash.chip in ESP32S:
-                usual = _ESP32_ERASE_SECONDS if erasing else _ESP32_PAGE_SECONDS
+                usual = ESP32_ERASE_SECONDS if erasing else ESP32_PAGE_SECONDS
             try:
                 self._cpu.stall(self._injector.begin_write(self._cpu, usual, may_stall=erasing))
             except Reset:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from holter import boards, synthetic
 from holter.device import build, stock, uf2
 from holter.errors import HolterError
+from holtersim.board import littlefs_image
 from holtersim.board.rp2040 import layout
 
 FILES = layout.FLASH_START + layout.FILES_START
@@ -31,7 +32,7 @@ def test_the_uf2_holds_micropython_and_a_whole_file_system(cli, tmp_path, fake_i
     result = cli("build", "-o", output, "--image", fake_image, "--json")
     report, pages = json.loads(result.stdout), uf2.read(output.read_bytes(), "x")
     assert uf2.read(fake_image.read_bytes(), "x").items() <= pages.items()
-    files = layout.file_system(b"".join(pages[FILES + at] for at in range(0, layout.FILES_SIZE, 256)))
+    files = littlefs_image.mounted(b"".join(pages[FILES + at] for at in range(0, layout.FILES_SIZE, 256)))
     assert sorted(f"{top.rstrip('/')}/{name}" for top, _, names in files.walk("/") for name in names) == report["files"]
     with files.open("settings.json") as file:
         settings = json.load(file)

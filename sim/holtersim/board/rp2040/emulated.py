@@ -1,19 +1,15 @@
 """What a user can do to an emulated Pico, whichever core runs it: load it, type at it, look at its files."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from littlefs import LittleFS
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import decode_block
 
+from holtersim.board.machine import Machine
 from holtersim.board.rp2040 import layout
 from holtersim.board.rp2040.console import Console
-from holtersim.errors import SimulationError
-
-PROMPT = b">>> "
-_CALL_SECONDS = 60
 
 
 class _Silent:
@@ -25,7 +21,7 @@ class _Silent:
     info = warning = error = debug
 
 
-class Emulated(ABC):
+class Emulated(Machine):
     """An RP2040 that has just been given a UF2 and powered up, on a computer's USB port. It runs only inside `run`."""
 
     def __init__(self, rp2040: Any, uf2: bytes) -> None:
@@ -40,20 +36,11 @@ class Emulated(ABC):
         self.rp2040.leave_reset()
 
     @abstractmethod
-    def run(self, seconds: float) -> None:
-        """Let virtual time pass, or less of it if something calls `stop`. Time asleep costs nothing."""
-
-    @abstractmethod
-    def stop(self) -> None:
-        """Make `run` return after the present instruction."""
-
-    @abstractmethod
     def connect_adc(self, convert: Callable[[], int | None]) -> None:
         """Have each conversion, on any channel, give the code that `convert` returns then; None stops the ADC."""
 
     @property
     def seconds(self) -> float:
-        """Virtual time since the first power-up."""
         return float(self.clock.nanos) / 1e9
 
     def load(self, uf2: bytes) -> None:
@@ -68,47 +55,18 @@ class Emulated(ABC):
 
     @property
     def file_space(self) -> memoryview:
-        """The part of the flash that holds the file system."""
         flash = memoryview(self.rp2040.flash)
         return flash[layout.files_in(flash)]
 
-    @property
-    def formatted(self) -> bool:
-        """Whether there is a file system yet."""
-        return b"littlefs" in bytes(self.file_space[: 2 * layout.SECTOR])
-
-    def files(self) -> LittleFS:
-        """A copy of the file system as it now stands in the flash."""
-        return layout.file_system(bytes(self.file_space))
-
-    def add_files(self, contents: dict[str, bytes]) -> None:
-        """Put files, by path, into the file system of a board that has not begun to boot."""
-        space = self.file_space
-        space[:] = layout.filled(self.files() if self.formatted else layout.file_system(size=len(space)), contents)
-
-    def call(self, line: str) -> str:
-        """Type one line at the prompt of a board that runs no program, and return what it prints."""
-        self.send(line.encode() + b"\r")
-        printed, give_up = b"", self.seconds + _CALL_SECONDS
-        while not (printed.partition(line.encode() + b"\r\n")[2].endswith(PROMPT)):
-            if self.seconds > give_up:
-                raise SimulationError("MicroPython did not come back to its prompt on the board engine")
-            self.run(0.05)
-            printed += self.receive()
-        return printed.partition(line.encode())[2].removesuffix(PROMPT).decode().strip()
-
     def send(self, data: bytes) -> None:
-        """Type at the serial port."""
         self._console.send(data)
 
     def receive(self) -> bytes:
-        """What the board has printed since the last call."""
         data = bytes(self._console.received)
         self._console.received.clear()
         return data
 
     def drive(self, pin: int, level: bool | None) -> None:
-        """Hold a GPIO pin high or low from outside, or with None leave it to its pull resistor."""
         if level is None:
             self.rp2040.gpio[pin].release_input()
         else:

@@ -6,7 +6,8 @@ from rp2040py import RP2040
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
 
-from holtersim.board.rp2040.emulated import PROMPT, Emulated
+from holtersim.board.machine import PROMPT
+from holtersim.board.rp2040.emulated import Emulated
 from holtersim.board.rp2040.layout import FILES_SIZE, FILES_START, FLASH_START, SECTOR, UF2_BLOCK
 
 __all__ = ["BOOTROM_B1", "FILES_SIZE", "FILES_START", "FLASH_START", "PROMPT", "SECTOR", "UF2_BLOCK", "Pico"]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from rp2040py.peripherals import watchdog
 
+from holtersim.board.machine import Timed
 from holtersim.board.rp2040.chip import Chip
 from holtersim.board.rp2040.emulated import Emulated
 from holtersim.board.rp2040.flash import Flash
@@ -17,22 +18,17 @@ _VBUS_PIN = 24
 _FAULTS = {1: "a misaligned access to", 2: "a jump to", 3: "an undefined instruction or a breakpoint at"}  # state.h
 
 
-class TimedPico(Emulated):
+class TimedPico(Emulated, Timed):
     """With `timing` off it agrees with `Pico` to the cycle. `seed` decides the flash's unique ID, what a power cut
     tears, and what RAM holds.
-
-    The counts and times are totals since the first power-up.
     """
 
     def __init__(self, uf2: bytes, timing: bool = True, seed: int = 0) -> None:
-        super().__init__(Chip(timing), uf2)
-        self.powered = True
+        Timed.__init__(self)
+        Emulated.__init__(self, Chip(timing), uf2)
         self.flash: Flash = self.rp2040.ssi
         self.flash.unique_id = unique_id(seed)
         self.radio: Radio | None = None
-        self.hard_faults: list[str] = []  # each has locked the core up until the next reset
-        self.on_reset: list[Callable[[str], object]] = []  # told POWER_CUT or WATCHDOG, as the chip stops
-        self.on_boot: list[Callable[[], object]] = []  # called as it is about to start again
         self._state = self.rp2040.state
         self._random = np.random.default_rng(seed)
         self._stopping = self._locked_up = False
@@ -43,7 +39,6 @@ class TimedPico(Emulated):
 
     @property
     def busy_cycles(self) -> int:
-        """Cycles in which the core ran, or waited for memory."""
         return int(self._state.cycles)
 
     @property
@@ -63,12 +58,10 @@ class TimedPico(Emulated):
 
     @property
     def clock_hz(self) -> int:
-        """The system clock, as the firmware has set it."""
         return round(self.rp2040.clk_sys)
 
     @property
     def plugged(self) -> bool:
-        """Whether the USB cable is in."""
         return self._console.plugged
 
     def add_radio(self) -> None:
@@ -90,7 +83,6 @@ class TimedPico(Emulated):
         self._stopping = self._state.stopped = True
 
     def after(self, seconds: float, action: Callable[[], object]) -> Alarm:
-        """Call `action` later, from inside `run`, whatever happens to the chip until then."""
         alarm = self.clock.create_alarm(action)
         alarm.schedule(seconds * 1e9)
         return alarm
@@ -103,7 +95,6 @@ class TimedPico(Emulated):
         self.rp2040.flush_cache()
 
     def plug(self, plugged: bool) -> None:
-        """Put the USB cable in, or pull it from a board that has a battery."""
         self._console.plug(plugged)
         if not self.radio:
             self.drive(_VBUS_PIN, plugged)
@@ -115,7 +106,6 @@ class TimedPico(Emulated):
         self.after(0, self._restart)  # the firmware may be in the middle of the store that asked for this
 
     def cut_power(self) -> None:
-        """Stop at once. A sector or page that is being written is left with only some of its bits changed."""
         if self.powered:
             self.powered = False
             self.rp2040.hold("reset", True)
@@ -125,7 +115,6 @@ class TimedPico(Emulated):
             self.rp2040.sram[:] = self._random.bytes(len(self.rp2040.sram))
 
     def power_up(self) -> None:
-        """Start again, on the flash as it was left."""
         if not self.powered:
             self.powered = True
             self._boot_alarm.schedule(0)

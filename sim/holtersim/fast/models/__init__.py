@@ -1,6 +1,1 @@
-"""The microcontrollers as MicroPython shows them. `SimulatedBoard` wires one to the models of `holtersim.parts`."""
-
-from holtersim.fast.models.board import SimulatedBoard
-from holtersim.fast.models.boot import Boot
-
-__all__ = ["Boot", "SimulatedBoard"]
+"""The microcontrollers as MicroPython shows them. `board.SimulatedBoard` wires one to those of `holtersim.parts`."""

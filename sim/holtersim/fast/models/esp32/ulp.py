@@ -1,6 +1,5 @@
 """The ULP coprocessor, its memory, and the registers that give it the ADC. It runs whatever the processor does."""
 
-import math
 import struct
 from functools import cache
 from pathlib import Path
@@ -11,16 +10,13 @@ import numpy as np
 import holtercc
 from holtersim.errors import SimulationError
 from holtersim.fast.models.cpu import Cpu
-from holtersim.fast.models.esp32.adc import CHUNK, GRID_SECONDS, Esp32Adc
+from holtersim.fast.models.esp32.adc import Esp32Adc
+from holtersim.parts.converter import CHUNK, GRID_SECONDS, rc_slowing
 
 _SOURCE = Path(__file__).with_suffix(".c")
 _MEMORY = 0x5000_0000
 _RESERVED_BYTES = 2040  # CONFIG_ULP_COPROC_RESERVE_MEM
 _HEADER = struct.Struct("<4s4H")
-
-# Its timer counts an RC oscillator, which is calibrated once and then follows the temperature.
-_DRIFT = 0.04
-_DRIFT_SECONDS = 200.0  # of a whole swing: far quicker than a chip warms
 
 _LAST_SECONDS = 0.001  # before the signal ends: a reading in them could bring about one sample too many
 
@@ -151,5 +147,5 @@ class Ulp:
         state, seconds = self._state, self._state.next - self._origin
         self._codes = self._adc.codes(seconds)
         state.codes, state.grid_first = self._ffi.cast("double *", self._codes.ctypes.data), state.next
-        state.sleep_seconds = self._period * (1 - _DRIFT * math.sin(2 * math.pi * seconds / _DRIFT_SECONDS))
+        state.sleep_seconds = self._period * (1 + rc_slowing(seconds))
         self._grid_end = state.next + (CHUNK - 1) * GRID_SECONDS
