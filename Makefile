@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 MICROPYTHON := 1.25.*
+# Deno only checks the review page, which runs as it is written.
+DENO := DENO_NO_UPDATE_CHECK=1 DENO_DIR=.deno $(BIN)/deno
 
 .PHONY: demo test lint format clean
 
@@ -15,6 +17,9 @@ test: lint
 lint: .venv/.dev .stubs/rp2 .stubs/esp32
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(DENO) lint
+	$(DENO) fmt --check
+	$(DENO) check host/holter/view/page
 	$(BIN)/mypy
 	$(call check_firmware,rp2) firmware --exclude esp32_adc
 	$(call check_firmware,esp32) firmware/holterfw/frontends/esp32_adc.py
@@ -22,9 +27,10 @@ lint: .venv/.dev .stubs/rp2 .stubs/esp32
 format: .venv/.dev
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
+	$(DENO) fmt
 
 clean:
-	rm -rf .venv .stubs .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf .venv .stubs .deno .mypy_cache .pytest_cache .ruff_cache .hypothesis
 
 # The firmware is checked against MicroPython's own standard library, as the given port has it.
 check_firmware = MYPYPATH=firmware:.stubs/$(1) $(BIN)/mypy --config-file firmware/mypy.ini \

@@ -10,6 +10,7 @@ import readingrig
 from holter import synthetic
 from holter.analysis import cache
 from holter.analysis.edits import EditsFile, Step
+from holter.view import place
 
 FS = 250
 MARKUP = '<img src=x onerror="window.broken=1"></script></svg>{{ 7*7 }}'
@@ -36,6 +37,7 @@ def dump(folder, patch):
     shutil.rmtree(folder / "readings", ignore_errors=True)
     (folder / "readings").mkdir()
     patch.setattr(cache, "_folder", lambda: folder / "readings")
+    patch.setattr(place, "_folder", lambda: folder / "readings")
     cache.keep(holter.read(path), _made["reading"])
     return path
 

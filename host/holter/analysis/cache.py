@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -20,11 +21,11 @@ _MAKERS = ("analysis/**/*", "dump/**/*", "spans.py")  # all the code and the wei
 _FAILURES = (HolterError, CompileError, OSError)
 
 
-def find(recording: Recording) -> Reading | None:
-    """Return the reading of these very bytes by this very code, if it is kept."""
+def find(recording: Recording, left_out: Sequence[int] = ()) -> Reading | None:
+    """Return the reading of these very bytes by this very code, without those leads, if it is kept."""
     with suppress(*_FAILURES):
         if any(_folder().iterdir()):
-            reading = Reading.load(path := _path(recording))
+            reading = Reading.load(path := _path(recording, left_out))
             with suppress(OSError):
                 os.utime(path)
             return reading
@@ -35,7 +36,7 @@ def keep(recording: Recording, reading: Reading) -> None:
     """Keep a reading, if there is somewhere to, and drop those that have gone unused the longest."""
     with suppress(*_FAILURES):
         _folder().chmod(0o700)  # it holds patients' beats
-        reading.save(_path(recording), force=True)
+        reading.save(_path(recording, reading.left_out), force=True)
         for path in sorted(_folder().glob("*.npz"), key=os.path.getmtime)[:-MOST_KEPT]:
             path.unlink()
 
@@ -44,8 +45,9 @@ def _folder() -> Path:
     return cache_dir("readings")
 
 
-def _path(recording: Recording) -> Path:
-    return _folder() / f"{Fingerprint.of(recording).sha256[:32]}-{_version(_PACKAGE)}.npz"
+def _path(recording: Recording, left_out: Sequence[int]) -> Path:
+    parts = Fingerprint.of(recording).sha256[:32], _version(_PACKAGE), *sorted(set(left_out))
+    return _folder() / f"{'-'.join(map(str, parts))}.npz"
 
 
 @cache

@@ -1,6 +1,7 @@
 """A reading of a recording: its beats and rhythms as plain values, from which every finding follows."""
 
 import bisect
+import copy
 import json
 import zipfile
 import zlib
@@ -18,10 +19,11 @@ from holter.analysis import arrays, events, names
 from holter.analysis import labels as table
 from holter.analysis.events import pacing, timeline
 from holter.analysis.events.intervals import Rhythm, touches_rising
+from holter.analysis.memo import FORGETFUL, Memo
 from holter.analysis.names import NOISE, RHYTHMS
 from holter.analysis.remarks import Remark
 from holter.analysis.st.levels import OUTLINE_SECONDS
-from holter.analysis.st.trend import Trend, trend
+from holter.analysis.st.trend import NO_LEVEL, Trend, trend
 from holter.dump import Beats, Recording
 from holter.errors import HolterError
 from holter.files import PathLike
@@ -68,6 +70,7 @@ class Reading:
     blocked: npt.NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))  # P waves with no beat
     rejected: Mapping[str, Sequence[Span]] = field(default_factory=dict)  # by kind of event: see `events.of`
     left_out: Sequence[int] = ()  # the leads that were not read
+    memo: Memo = FORGETFUL  # what its copies need not work out again: see `remembering`
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -113,10 +116,12 @@ class Reading:
         if self.stored_st is not None:
             return Trend(self.stored_st[:, 0], self.stored_st[:, 1:])
         samples = self.beats.samples
-        conducted = self._rhythm.labelled("N") & ~touches_rising(samples, samples, pacing.influence(self._rhythm))
-        rows = np.flatnonzero(self.counted)[conducted]
-        measured = (array.take(rows, axis=0) for array in (self.families, self.st_uv, self.outlines_uv))
-        return trend(self.samples[rows] / self.fs, *measured)
+        spoilt = [*pacing.influence(self._rhythm), *self.rejected.get(NO_LEVEL, ())]
+        conducted = self.counted.copy()
+        conducted[self.counted] = self._rhythm.labelled("N") & ~touches_rising(samples, samples, spoilt)
+        rejected = {kind: np.divide(own, self.fs).tolist() for kind, own in self.rejected.items() if kind != NO_LEVEL}
+        measured = self.families, self.st_uv, self.outlines_uv
+        return trend(self.samples / self.fs, *measured, np.flatnonzero(conducted), rejected, self.memo)
 
     def events(self, **thresholds: float) -> events.Events:
         """Find rates, pauses, ectopy, rhythms and variability. The keywords are the fields of `Thresholds`."""
@@ -140,6 +145,16 @@ class Reading:
         """The samples of the P waves that no beat follows, in AV block and in pauses."""
         held = [span for name in (*names.BLOCKS, names.ASYSTOLE) for span in self._timeline[name]]
         return self.blocked[touches_rising(self.blocked, self.blocked, held)]
+
+    def remembering(self) -> "Reading":
+        """Return a copy for correcting again and again: its own copies work out only what a correction touches."""
+        return replace(self, memo=Memo())
+
+    def remarked(self, changes: Sequence[str], remarks: Sequence[Remark]) -> "Reading":
+        """Return a copy with these words. Nothing follows from them, so it keeps all that has been worked out."""
+        reading = copy.copy(self)
+        vars(reading).update(changes=changes, remarks=remarks)
+        return reading
 
     def relabelled(self, rows: npt.ArrayLike, label: str) -> "Reading":
         """Return a copy in which these rows, given by number or as a mask, have another label."""
@@ -207,7 +222,7 @@ class Reading:
 
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write it whole, as a cache: another version may refuse the file, and read the dump again."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "memo"}
         held = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         rest = {name: value for name, value in values.items() if name not in held}
         with files.created(path, force) as draft:
@@ -236,7 +251,11 @@ class Reading:
     def _rhythm(self) -> Rhythm:
         """The beats that count; in a second reading, with the spans of every rhythm."""
         rhythm = Rhythm.of(self.beats.samples, self.beats.labels, self.fs, self.unreadable, self.rhythms, self.length)
-        return replace(rhythm, marked={}) if self.by == DEVICE else timeline.resolved(rhythm)
+        return (
+            replace(rhythm, marked={})
+            if self.by == DEVICE
+            else timeline.resolved(rhythm, self.rejected.get("pause", ()))
+        )
 
     @cached_property
     def _timeline(self) -> Mapping[str, Sequence[Span]]:

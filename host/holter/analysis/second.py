@@ -47,7 +47,8 @@ def analyse(
     recording = open_recording(recording, **flags)
     file = edits.EditsFile(recording)
     made = file.read() if not ignore_edits and file.path.exists() else None  # refused before the long work, not after
-    reading = (not leave_out and cache.find(recording)) or automatic(recording, progress, leave_out)
+    leave_out = (*leave_out, *(made.left_out if made else ()))
+    reading = cache.find(recording, leave_out) or automatic(recording, progress, leave_out)
     return edits.corrected(reading, made) if made else reading
 
 

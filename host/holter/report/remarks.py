@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from holter.analysis.edits.correct import SAME_BEAT_SECONDS
+from holter.analysis.edits.steps import SAME_BEAT_SECONDS
 from holter.analysis.reading import Reading, Remark
 from holter.analysis.remarks import details
 from holter.dump import Recording

@@ -1,5 +1,6 @@
 """Checks of what a request holds. The page never fails one."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -28,6 +29,13 @@ def wholes(value: Any, most: int = _LARGEST, count: int | None = None) -> list[i
     if not isinstance(value, list) or count not in (None, len(value)):
         raise Bad(f"a list of {count or 'whole'} numbers was expected")
     return [whole(each, 0, most) for each in value]
+
+
+def span(text: str) -> tuple[int, int] | None:
+    """From "200,800", or from nothing."""
+    if not (found := re.fullmatch(r"(?:(\d{1,6}),(\d{1,6}))?", text)) or (text and int(found[1]) >= int(found[2])):
+        raise Bad("a range such as 200,800 was expected")
+    return (int(found[1]), int(found[2])) if text else None
 
 
 def one_of(value: Any, choices: Collection[str]) -> str:

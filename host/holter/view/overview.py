@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from holter.analysis.events.intervals import as_spans, covered
-from holter.analysis.reading import NOISE
-from holter.view.review import State
+from holter.analysis.names import NOISE, RHYTHMS, SINUS
+from holter.view.state import State
 
 MOST_COLUMNS = 2000
 
@@ -15,16 +15,15 @@ def overview(state: State, first: int, past: int, columns: int) -> dict[str, Any
     """Each list has a value for every column, or None where nothing is known."""
     edges = np.linspace(first, past, columns + 1)
     reading, events = state.reading, state.events
-    beats, rates, trend = reading.beats, events.rates, reading.st
+    beats, windows, trend, pauses = reading.beats, events.windows, reading.st, events["pause"]
 
-    stretches = {kind.name: events[kind.name] for kind in events.named if kind.name not in state.rhythms}
-    stretches["pause"] = events["pause"]
-    marked = state.rhythms | {name: as_spans(rows.first, rows.last + 1) for name, rows in stretches.items()}
+    marked = {name: reading.spans(name) for name in RHYTHMS if name != SINUS}
+    marked["pause"] = as_spans(pauses.first, pauses.last + 1)
     shares = {name: covered(each, edges[:-1], edges[1:]) / np.diff(edges) for name, each in marked.items() if each}
 
-    middles = (rates.first + rates.last) / 2
-    lowest, highest = (_each(reduce, edges, middles, rates.bpm) for reduce in (np.fmin, np.fmax))
-    mean = _each(np.add, edges, middles, rates.bpm) / np.maximum(_counts(edges, middles), 1)
+    middles = (beats.samples[windows.firsts] + beats.samples[windows.lasts]) // 2
+    lowest, highest, total = (_each(reduce, edges, middles, windows.bpm) for reduce in (np.fmin, np.fmax, np.add))
+    mean = total / np.maximum(_counts(edges, middles), 1)
     levels = [
         [_each(reduce, edges, trend.seconds * reading.fs, lead) for reduce in (np.fmin, np.fmax)]
         for lead in trend.deviation_uv.T
@@ -33,22 +32,28 @@ def overview(state: State, first: int, past: int, columns: int) -> dict[str, Any
         "first": first,
         "past": past,
         "rate": {"lowest": _listed(lowest), "mean": _listed(mean), "highest": _listed(highest)},
-        "ectopy": {label: _counts(edges, beats.samples[beats.labels == label]).tolist() for label in "VS"},
+        "ectopy": {label: _counts(edges, beats.samples[events.rhythm.labelled(label)]).tolist() for label in "VS"},
         "st": [_listed(np.where(abs(low) > abs(high), low, high)) for low, high in levels],
         "unreadable": _percent(shares.pop(NOISE, np.zeros(columns))),
         "rhythms": {name: _percent(share) for name, share in shares.items()},
     }
 
 
+def _bounds(edges: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The edges take the type of the places, or NumPy would convert all of those."""
+    return np.searchsorted(places, np.ceil(edges).astype(places.dtype))
+
+
 def _counts(edges: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return np.diff(np.searchsorted(places, edges))
+    return np.diff(_bounds(edges, places))
 
 
 def _each(reduce: np.ufunc, edges: np.ndarray, places: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Reduce the values in each column; NaN for a column with none. `places` are in order."""
-    bounds = np.searchsorted(places, edges)
-    reduced = reduce.reduceat(np.append(values, np.nan), bounds)[:-1]
-    return np.where(np.diff(bounds) > 0, reduced, np.nan)
+    bounds, reduced = _bounds(edges, places), np.full(len(edges) - 1, np.nan)
+    if len(used := np.flatnonzero(np.diff(bounds))):
+        reduced[used] = reduce.reduceat(values[: bounds[-1]], bounds[used])
+    return reduced
 
 
 def _listed(values: np.ndarray) -> list[int | None]:

@@ -2,26 +2,28 @@
 
 import io
 import tempfile
-import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import flask
 from werkzeug.exceptions import HTTPException
 
-from holter.analysis.events import KINDS
 from holter.analysis.labels import LABELS
+from holter.analysis.names import RHYTHMS
+from holter.analysis.remarks import DETAILS
 from holter.errors import HolterError
-from holter.formats.naming import distinct, record_name
-from holter.view import beats, changes, given, overview, trace
+from holter.formats.spelling import distinct, record_name
+from holter.view import beats, changes, given, overview, place, trace
 from holter.view.guard import PRINT_POLICY
+from holter.view.harm import Question
 from holter.view.review import Review, Stale
 from holtercc import CompileError
 
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _BINARY = "application/octet-stream"
-_drawing = threading.Lock()  # Matplotlib's style is global
+_STATUS: dict[type, int] = {Stale: 409, Question: 428}
 
 routes = flask.Blueprint("view", __name__)
 
@@ -61,6 +63,17 @@ def _printable(page: Any, name: str) -> flask.Response:
     return response
 
 
+def _written(ending: str, write: Callable[[Path], object]) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, f"output{ending}"))
+        return path.read_bytes()
+
+
+def _download(content: bytes, ending: str) -> flask.Response:
+    kind = "application/pdf" if ending.endswith(".pdf") else _BINARY
+    return flask.send_file(io.BytesIO(content), kind, as_attachment=True, download_name=_file_name(ending))
+
+
 def _file_name(ending: str) -> str:
     return record_name(_review().recording.path.stem) + ending
 
@@ -72,7 +85,7 @@ def _file_name(ending: str) -> str:
 def _refuse(error: Exception) -> flask.Response:
     if isinstance(error, HTTPException):
         return flask.Response(error.name, error.code, mimetype="text/plain")
-    return flask.Response(str(error), 409 if isinstance(error, Stale) else 400, mimetype="text/plain")
+    return flask.Response(str(error), _STATUS.get(type(error), 400), mimetype="text/plain")
 
 
 @routes.get("/")
@@ -101,9 +114,17 @@ def _recording() -> dict[str, Any]:
         "startOrigin": recording.start_origin,
         "buttons": recording.buttons,
         "labels": {symbol: label.name for symbol, label in LABELS.items()},
-        "colours": {kind.name: kind.colour for kind in KINDS},
-        "cellMs": beats.CELL_MS,
+        "colours": {name: each.colour for name, each in RHYTHMS.items()},
+        "rhythms": {name: each.title for name, each in RHYTHMS.items()},
+        "details": DETAILS,
+        "place": place.find(_review().identity),
     }
+
+
+@routes.post("/api/place")
+def _place() -> dict[str, Any]:
+    place.keep(_review().identity, _asked())
+    return {}
 
 
 @routes.get("/api/status")
@@ -114,9 +135,21 @@ def _status() -> dict[str, Any]:
 
 @routes.get("/api/summary")
 def _summary() -> dict[str, Any]:
-    from holter.view.summary import summary  # late, as it needs the report's Matplotlib and the trace does not
+    from holter.view.summary import summary  # late, as the trace need not wait for the report's imports
 
     return summary(_review().state(), _review().recording)
+
+
+@routes.get("/api/draft")
+def _draft() -> dict[str, Any]:
+    from holter.view.summary import draft
+
+    return draft(_review().state(), _review().recording)
+
+
+@routes.get("/api/families")
+def _families() -> list[dict[str, Any]]:
+    return beats.families(_review().state())
 
 
 @routes.get("/api/signal")
@@ -146,7 +179,9 @@ def _overview() -> dict[str, Any]:
 
 @routes.get("/api/scatter")
 def _scatter() -> dict[str, Any]:
-    return beats.scatter(_review().state())
+    axes = {given.one_of(name, beats.MEASURES): given.span(text) for name, text in flask.request.args.items()}
+    given.whole(len(axes), 2, 2)
+    return beats.scatter(_review().state(), axes)
 
 
 @routes.post("/api/beats")
@@ -166,36 +201,45 @@ def _waves() -> flask.Response:
 
 @routes.post("/api/edit")
 def _edit() -> dict[str, Any]:
-    return {"revision": changes.make(_review(), _asked()).revision}
+    from holter.view.summary import summary
+
+    return summary(changes.make(_review(), _asked()), _review().recording)
 
 
-@routes.get("/report.html")
-def _report() -> flask.Response:
+@routes.get("/api/averages")
+def _averages() -> dict[str, Any]:
+    return {"spans": [], "typical": 0, "trends": {}, "medians": {}, "withheld": []}
+
+
+@routes.get("/report.<any(html, pdf):form>")
+def _report(form: str) -> flask.Response:
     from holter.report import write_report
 
     state = _review().state()
     limits: dict[str, Any] = state.limits
-    with _drawing, tempfile.TemporaryDirectory() as folder:
-        written = write_report(_review().recording, Path(folder, "report.html"), reading=state.reading, **limits)
-        return _printable(written.path.read_bytes(), ".html")
+    content = _written(
+        f".{form}", lambda path: write_report(_review().recording, path, reading=state.reading, **limits)
+    )
+    return _printable(content, ".html") if form == "html" else _download(content, ".pdf")
 
 
-@routes.get("/disclosure.html")
-def _disclosure() -> flask.Response:
+@routes.get("/disclosure.<any(html, pdf):form>")
+def _disclosure(form: str) -> flask.Response:
     from holter.report import disclosure
 
-    recording = _review().recording
-    every = range(len(recording.leads))
+    recording, reading = _review().recording, _review().state().reading
+    every, (first, past) = range(len(recording.leads)), _excerpt(disclosure.LONGEST_SECONDS)
     leads = [_number("lead", 0, every[-1])] if "lead" in flask.request.args else every
-    pages = disclosure.pages(recording, _review().state().reading, *_excerpt(disclosure.LONGEST_SECONDS), leads)
-    return _printable(pages, "-disclosure.html")
+    if form == "html":
+        return _printable(disclosure.pages(recording, reading, first, past, leads), "-disclosure.html")
+    part: dict[str, Any] = {"start": first / recording.fs, "stop": past / recording.fs, "shown": leads}
+    content = _written(".pdf", lambda path: disclosure.write_disclosure(recording, path, reading=reading, **part))
+    return _download(content, "-disclosure.pdf")
 
 
 @routes.get("/annotations.ann")
 def _annotations() -> flask.Response:
     from holter.formats.wfdb import annotations
 
-    with tempfile.TemporaryDirectory() as folder:
-        annotations.write_reading(_review().state().reading, path := Path(folder, "reading.ann"))
-        content = io.BytesIO(path.read_bytes())
-    return flask.send_file(content, _BINARY, as_attachment=True, download_name=_file_name(annotations.ENDING))
+    reading, ending = _review().state().reading, annotations.ENDING
+    return _download(_written(ending, lambda path: annotations.write_reading(reading, path)), ending)

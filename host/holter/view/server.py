@@ -37,5 +37,5 @@ class Server:
 
     def run(self) -> None:
         """Serve until Ctrl-C."""
-        threading.Thread(target=self._review.read_again, daemon=True).start()
+        threading.Thread(target=self._review.keep_reading, daemon=True).start()
         self._server.run()

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from holter import spans
+from holter.analysis import names
 from holter.analysis.events.intervals import touches
 from holter.dump import Recording
-from holter.view.review import State
+from holter.view.state import State
 
 LONGEST_SECONDS = 3600
 WAVE_SECONDS = (0.3, 0.5)  # of a beat's picture, before and after its R peak
@@ -46,22 +47,33 @@ def marks(state: State, recording: Recording, first: int, past: int) -> dict[str
     low, high = np.searchsorted(reading.samples, [first, past])
     rows = slice(max(low - 1, 0), high + 1)
     samples, labels = reading.samples[rows], reading.labels[rows]
-    was = slice(*np.searchsorted(automatic.samples, [samples.min(initial=first), samples.max(initial=past) + 1]))
+    reached = samples.min(initial=first), samples.max(initial=past) + 1
+    was = slice(*np.searchsorted(automatic.samples, reached))
     before = dict(zip(automatic.samples[was].tolist(), automatic.labels[was].tolist(), strict=True))
-    blind = [*reading.unreadable, *state.rhythms["VF"]]
 
     def here(stretches: list[spans.Span]) -> list[spans.Span]:
-        return [(a, b) for a, b in stretches if a < past and b > first]
+        return [(a, b) for a, b in stretches if a < reached[1] and b > reached[0]]
+
+    def among(times: np.ndarray) -> list[int]:
+        return times[slice(*np.searchsorted(times, reached))].tolist()
+
+    rhythms = {name: here(reading.spans(name)) for name in names.RHYTHMS if name != names.SINUS}
+    in_af = touches(
+        samples, samples, here([*reading.rhythms.get(names.AF, ()), *reading.rhythms.get(names.FLUTTER, ())])
+    )
+    blind = [*rhythms[names.NOISE], *rhythms[names.VF]]
 
     return {
         "samples": samples.tolist(),
-        "labels": "".join(np.where((labels == "S") & touches(samples, samples, state.rhythms["AF"]), "N", labels)),
+        "labels": "".join(np.where((labels == "S") & in_af, "N", labels)),
         "counted": reading.counted[rows].tolist(),
         "edited": [before.get(sample) != label for sample, label in zip(samples.tolist(), labels, strict=True)],
         "families": reading.families[rows].tolist(),
         "seen": (~touches(samples[:-1], samples[1:], blind)).tolist(),
-        "rhythms": {name: here(stretches) for name, stretches in state.rhythms.items()},
+        "rhythms": rhythms,
         "missing": [here(lead) for lead in recording.missing],
+        "p": [],
+        "blocked": among(reading.not_conducted),
     }
 
 

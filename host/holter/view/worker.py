@@ -17,11 +17,11 @@ from holter.progress import Progress
 from holtercc import CompileError
 
 
-def second_reading(recording: Recording, progress: Progress) -> Reading:
+def second_reading(recording: Recording, progress: Progress, left_out: tuple[int, ...]) -> Reading:
     """Return the host's reading without any edits, and leave it in the cache."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(recording.dump, theirs), daemon=True)
+    process = context.Process(target=_work, args=(recording.dump, left_out, theirs), daemon=True)
     process.start()
     theirs.close()
     try:
@@ -37,7 +37,7 @@ def second_reading(recording: Recording, progress: Progress) -> Reading:
     return second.choose(recording, message)
 
 
-def _work(path: Path, pipe: Connection) -> None:
+def _work(path: Path, left_out: tuple[int, ...], pipe: Connection) -> None:
     """Send the fractions done, and then the reading or a message. If the server is gone, sending ends the work."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends this
     if sys.platform != "win32":
@@ -45,7 +45,7 @@ def _work(path: Path, pipe: Connection) -> None:
     with suppress(BrokenPipeError), errors.command_line():
         try:
             recording = read(path)
-            reading = second.analyse(recording, lambda done: pipe.send(float(done)), ignore_edits=True)
+            reading = second.automatic(recording, lambda done: pipe.send(float(done)), left_out)
         except (HolterError, CompileError, OSError) as error:
             pipe.send(str(error))
         else:

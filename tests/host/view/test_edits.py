@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 import holter
-import readingrig
 import viewrig
 from holter.analysis import cache, second, st
 from holter.analysis.edits import Edits, corrected
 from holter.analysis.edits.steps import seconds_of
+from holter.analysis.names import RHYTHMS
 from holter.dump.fingerprint import Fingerprint
 from viewrig import FS, MARKUP, save, step
 
@@ -90,45 +90,39 @@ def test_a_rejected_st_episode_is_gone(dump):
     assert st.episodes(after(step("reject", episode.start, episode.stop, what="ST", lead=1))) == [episode]
 
 
-def test_a_rejected_shift_is_no_shift(tmp_path):
-    ecg = holter.synthetic.generate(150, FS, spells=[("wide", 70, 150)])
-    reading = readingrig.truth(ecg, readingrig.recorded(ecg, tmp_path / "wide.hlt"))
-    steps = [step("reject", each.before, each.after, what="ST shift", lead=each.lead) for each in reading.st.shifts]
-    assert steps
-    assert after(*steps, reading=reading).st.shifts == ()
-
-
 _SECONDS = some.integers(0, 300_000).map(lambda ms: ms / 1000)  # some are after the end
 _SPAN = some.lists(_SECONDS, min_size=2, max_size=2).map(sorted)
 _STEPS = some.one_of(
     some.builds(
         step, some.sampled_from(["relabel", "add"]), label=some.sampled_from("NSVFQ/"), beats=some.lists(_SECONDS)
     ),
-    some.builds(step, some.just("delete"), beats=some.lists(_SECONDS) | some.just([at / 5 for at in range(1500)])),
+    some.builds(
+        step,
+        some.sampled_from(["delete", "normal"]),
+        beats=some.lists(_SECONDS) | some.just([at / 5 for at in range(1500)]),
+    ),
     some.builds(
         lambda do, span, what: step(do, *span, what=what),
         some.sampled_from(["mark", "clear", "reject", "confirm", "reopen"]),
         _SPAN,
-        some.sampled_from(["noise", "AF", "VF"]),
+        some.sampled_from([name for name in RHYTHMS if name != "sinus"]),
     ),
-    some.builds(lambda span, what: step("reject", *span, what=what), _SPAN, some.sampled_from(["ST", "VT", "pause"])),
+    some.builds(
+        lambda span, what: step("reject", *span, what=what),
+        _SPAN,
+        some.sampled_from(["ST", "ST shift", "V bigeminy", "AV block", "lowest rate", "pause", "?"]),
+    ),
     some.builds(step, some.just("diary"), at=_SECONDS, text=some.text(max_size=5)),
 )
 
 
 @given(some.lists(_STEPS, max_size=8))
-def test_any_edits_leave_a_reading_that_the_page_can_show(dump, steps):
-    from holter.view import beats, overview, summary
-    from holter.view.review import State
-
-    state = State(viewrig.reading(), Edits(Fingerprint(1, 0, "", []), tuple(steps)), {})
-    reading = state.reading
+def test_any_file_of_edits_leaves_a_sound_reading(module_dump, steps):
+    reading = after(*steps)
     assert np.all(np.diff(reading.samples) > 0)
     assert len(reading.samples) == len(reading.labels) == len(reading.families) == len(reading.st_uv)
-    shown = summary.summary(state, holter.read(dump))
-    assert sum(each["count"] for each in shown["families"]) == len(reading.beats)
-    assert sum(overview.overview(state, 0, reading.length, 50)["ectopy"]["V"]) == state.events.count("V")
-    assert sum(cell[2] for cells in beats.scatter(state).values() for cell in cells) <= len(reading.beats)
+    assert reading.events().count("V") == np.count_nonzero(reading.beats.labels == "V")
+    assert all(0 <= each.start < each.stop <= 280 for each in st.episodes(reading))
 
 
 def test_the_commands_apply_the_edits_and_say_so(dump, cli, tmp_path):

@@ -89,7 +89,13 @@ _JSON = some.recursive(
 @given(some.sampled_from(list(KEYS)), some.data())
 def test_a_step_is_refused_or_is_read_back_the_same(do, data):
     good = {"label": "V", "beats": [1], "what": "AF", "lead": 0, "at": 1, "from": 1, "to": 2.5, "text": "\ud800"}
-    good |= {"ms": -40, "mv": 1.5, "reading": "0", "findings": [{"what": "\ud800", "from": 1, "to": 2}]}
+    good |= {
+        "ms": -40,
+        "everywhere": True,
+        "mv": 1.5,
+        "reading": "0",
+        "findings": [{"what": "\ud800", "from": 1, "to": 2}],
+    }
     good["what"] = {"bound": "T end", "describe": "sex"}.get(do, "AF")
     values = {"do": do} | {key: good[key] for key in KEYS[do]}
     key = data.draw(some.sampled_from(list(values)))

@@ -1,6 +1,7 @@
 """The page in headless Chromium, with real clicks and keys. One browser and one server serve every test."""
 
 import json
+import re
 import threading
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import holter
 import viewrig
+from holter.analysis import remarks
 from holter.errors import HolterError
 from holter.report.wording import Clock
 from holter.view.review import Review
@@ -50,6 +52,11 @@ class Tab:
         expect(self["#message"]).to_contain_text(words)
         return holter.analyse(self.dump)
 
+    def question(self, words, key):
+        expect(self["#question"]).to_contain_text(words)
+        self.keys(key)
+        expect(self["#question"]).to_have_count(0)
+
     def drawn(self):
         """The trace's first sample and its layout, once it has caught up."""
         self.page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
@@ -83,7 +90,7 @@ def opener(tmp_path_factory):
         dump = viewrig.dump(tmp_path_factory.mktemp("page"), patch)
         server, context = (
             Server(Review(holter.read(dump))),
-            chromium.new_context(viewport={"width": 1280, "height": 720}),
+            chromium.new_context(viewport={"width": 1024, "height": 700}),
         )
         threading.Thread(target=server.run, daemon=True).start()
         faults = []
@@ -96,9 +103,11 @@ def opener(tmp_path_factory):
 @pytest.fixture
 def tab(opener):
     context, url, dump, faults = opener
-    dump.with_suffix(".edits.json").unlink(missing_ok=True)
+    for path in (dump.with_suffix(".edits.json"), *dump.parent.glob("readings/*.json")):
+        path.unlink(missing_ok=True)
     yield Tab(context, url, dump)
     for page in context.pages:
+        page.evaluate("void (fetch = () => new Promise(() => {}))")  # or it would leave its place for the next test
         page.close()
     seen, faults[:] = faults[:], []
     assert seen == []  # no error, no breach of the policy, and no request to anywhere else
@@ -138,6 +147,13 @@ def test_moving_zooming_and_measuring(tab):
     tab.drag(tab.point(27 * FS), tab.point(28 * FS))
     tab.drawn()
     assert any(text.endswith(" ms   60 bpm") for text in tab.page.evaluate("texts"))
+    tab.keys("C")
+    tab.answer("RR")
+    (kept,) = tab.saved("add a measurement").remarks
+    assert (kept.text, kept.first, kept.last) == ("RR", pytest.approx(27 * FS, abs=5), pytest.approx(28 * FS, abs=5))
+    tab.keys("4")
+    tab["#notes .note"].filter(has_text="60 bpm").get_by_title("Remove").click()
+    assert tab.saved("remove a measurement").remarks == ()
     tab.keys("Escape + + + +")
     assert tab.drawn()[1]["samples"] == FS
     tab.keys("- - - - - - -")
@@ -170,7 +186,9 @@ def test_beats_are_corrected_and_every_figure_follows(tab):
     for key, name in (("a", "AF"), ("x", "noise")):
         tab.keys(key)
         assert tab.saved(f"mark {name}").spans(name)[0] == pytest.approx((8 * FS, 16 * FS), abs=5)
-    tab.keys("X Home i End o A")
+    tab.keys("X M f")
+    assert tab.saved("mark flutter").spans("flutter")[0] == pytest.approx((8 * FS, 16 * FS), abs=5)
+    tab.keys("Home i End o A")
     mended = tab.saved("clear AF")
     assert (mended.spans("AF"), len(mended.spans("noise"))) == ([], 1)
     expect(tab.headline("AF burden").locator("strong")).to_have_text("0 %")
@@ -189,6 +207,66 @@ def test_findings_are_stepped_through_and_judged(tab):
     expect(tab[".finding.current"]).to_contain_text("rejected")
     tab.keys("u")
     assert len(tab.saved("reopen VT").events()["VT"]) == 1
+
+    tab[".kind"].filter(has_text="Ventricular tachycardia").click()
+    tab.keys("Y")
+    tab.saved("confirm 1 finding (VT)")
+    tab[".kind"].filter(has_text="Highest heart rate").click()
+    highest = tab[".finding.current"].inner_text()
+    tab.keys("r")
+    assert len(tab.saved("reject highest rate").events()["VT"]) == 1
+    expect(tab[".kind.open"]).to_contain_text("Highest heart rate")
+    expect(tab[".finding.current"]).not_to_have_text(highest, use_inner_text=True)
+    tab[".kind"].filter(has_text="Ventricular tachycardia").click()
+    for key in ("Escape", "Enter", "Shift+Enter"):
+        assert len(holter.analyse(tab.dump).events()["VT"]) == 1
+        tab.keys("n")
+        tab.question("undo 1 finding that you confirmed", key)
+    assert not len(tab.saved("beats N").events()["VT"])
+
+
+def test_no_key_acts_on_what_is_off_the_screen(tab):
+    def refused(keys, words):
+        for key in keys.split():
+            tab["#message"].evaluate("(node) => node.replaceChildren()")
+            tab.keys(key)
+            expect(tab["#message"]).to_contain_text(words)
+
+    tab.keys(". End")
+    refused("v Backspace", "off the screen")
+    tab.keys("j Home")
+    refused("n Delete x M y r", "off the screen")
+    first, layout = tab.drawn()
+    tab.keys("m")
+    tab.answer("here")
+    (strip,) = tab.saved("add a strip").remarks
+    assert first <= strip.first < first + layout["samples"]
+
+    for panel, chosen in (("2", "#families .card"), ("3", ".legend button")):
+        tab.keys(panel)
+        tab[chosen].first.click()
+        expect(tab["#actions [data-command=remove]"]).to_be_enabled()
+        tab.keys("Backspace")
+        tab.question("beats that are not on the screen", "Escape")
+        tab.keys("4")
+        refused("Backspace v", "Select a beat first")
+    assert holter.analyse(tab.dump).changes == ("strips chosen",)
+
+
+def test_the_page_fits_and_returns_to_where_the_reader_was(tab, opener):
+    spilt = """() => [...document.querySelectorAll("html, .bar, nav, .head, .foot .line, #headlines, #headlines div, dialog[open]")]
+        .filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.outerHTML.slice(0, 80))"""  # noqa: E501
+    for key in ("j", "2", "3", "4", "5", "6", "?", "?", "1", "j"):
+        tab.keys(key)
+        tab.drawn()
+        assert tab.page.evaluate(spilt) == [], key
+    with tab.page.expect_response("**/api/place"):
+        tab.keys("] - ArrowRight")
+    place, finding = tab.drawn(), tab[".finding.current"].text_content()
+    again = Tab(*opener[:3])
+    expect(again[".finding.current"]).to_have_text(finding)
+    expect(again["#tools"]).to_contain_text("20 mm/mV")
+    assert again.drawn() == place
 
 
 def test_families_and_the_scatter_plot_select_beats(tab):
@@ -225,6 +303,15 @@ def test_families_and_the_scatter_plot_select_beats(tab):
     tab[".legend button"].filter(has_text="/").click()
     expect(tab["#selection"]).to_have_text("Every /: 2 beats")
 
+    tab["#intervals select"].first.select_option("Prematurity")
+    expect(tab["#scatter canvas"]).to_have_attribute("data-axes", re.compile("prematurity"))
+    whole = tab["#scatter canvas"].get_attribute("data-axes")
+    tab["#scatter"].hover()
+    tab.page.mouse.wheel(0, -300)
+    expect(tab["#scatter canvas"]).not_to_have_attribute("data-axes", whole)
+    tab.page.get_by_text("Whole plot").click()
+    expect(tab["#scatter canvas"]).to_have_attribute("data-axes", whole)
+
 
 def test_words_stay_text_and_reach_the_report(tab):
     tab.keys("4 t")
@@ -244,12 +331,18 @@ def test_words_stay_text_and_reach_the_report(tab):
     tab.saved("put back strips")
     tab["#strips label input"].click()
     tab.saved("leave out strips")
-    tab.keys("e")
+    tab["[name=reader]"].fill("A. Reader")
+    tab["[name=medication]"].fill(MARKUP)
+    tab.keys("Escape e")
     tab.page.keyboard.type("Sinus, n = 5. <i>")
+    tab.page.get_by_role("button", name="Sign", exact=True).click()
+    expect(tab["#prompt input"]).to_have_value("A. Reader")
+    tab.keys("Enter")
+    assert list(remarks.details(tab.saved("Saved: sign").remarks)) == ["medication", "reader", "signed"]
     with tab.page.context.expect_page() as opened:
         tab.page.get_by_role("button", name="Open the report").click()
     report = opened.value
-    expect(report.locator(".conclusion")).to_have_text("Sinus, n = 5. <i>")
+    expect(report.get_by_text("Sinus, n = 5. <i>")).to_be_visible()
     expect(report.locator(".strip figcaption")).to_contain_text(["strip <img", "dizzy"])
     with tab.page.context.expect_page() as opened:
         tab.page.get_by_text("Full disclosure").click()
@@ -283,9 +376,9 @@ def test_two_tabs_keep_both_texts(tab, opener):
     tab.saved("write the conclusion")  # by itself, when the typing pauses
     other.page.keyboard.type("Yours")
     other.keys("Escape")
-    expect(other["#report .fault"]).to_contain_text("“Mine”")
+    expect(other["#report .fault:visible"]).to_contain_text("“Mine”")
     expect(other["#conclusion"]).to_have_value("Yours")
-    other["#report .fault button"].click()
+    other["#report .fault:visible button"].click()
     expect(tab["#conclusion"]).to_have_value("Yours")
 
 

@@ -13,10 +13,12 @@ import pytest
 import werkzeug.test
 
 import holter
-from holter.analysis import cache
+import readingrig
+from holter.analysis import cache, second
 from holter.errors import HolterError
-from holter.view import findings, guard, routes, worker
+from holter.view import beats, findings, guard, routes, worker
 from holter.view.review import Review
+from holter.view.state import State
 from holterlab.bench.browser import viewing
 from viewrig import FS, MARKUP
 
@@ -38,7 +40,7 @@ class Tab:
         return self.summary
 
     def edit(self, do, **values):
-        response = self.ask("api/edit", json={"do": do, "revision": self.summary["revision"], **values})
+        response = self.ask("api/edit", json={"do": do, "revision": self.summary["revision"], "insist": True, **values})
         if response.status_code == 200:
             self.look()
         return response
@@ -64,7 +66,7 @@ def test_every_route_needs_the_token_the_host_and_the_origin(dump, review, tab):
     ]
     body = {"do": "conclude", "text": "x", "revision": tab.summary["revision"]}
     for rule in routes.application(review).url_map.iter_rules():
-        path, options = rule.rule.replace("<name>", "main.js"), {"json": body} if "POST" in rule.methods else {}
+        path, options = re.sub("<.*>", "html", rule.rule), {"json": body} if "POST" in rule.methods else {}
         assert {tab.ask(path[1:], headers=headers, **options).status_code for headers in strangers} == {403}
         for prefix in ("", "/", "/secre", "/secret2", "/SECRET", "/é"):
             response = tab.client.open(prefix + path, ORIGIN, method="POST" if options else "GET", **options)
@@ -82,10 +84,11 @@ def test_only_the_pages_own_files_are_served(tab):
         "page/%00",
         "static/x",
         "page/",
+        "page/types.d.ts",
     ):
         assert tab.ask(path).status_code == 404, path
     assert tab.client.get(f"/{TOKEN}", ORIGIN).location == f"{ORIGIN}/{TOKEN}/"
-    for path in routes._PAGE.iterdir():
+    for path in set(routes._PAGE.iterdir()) - {routes._PAGE / "types.d.ts"}:
         response = tab.ask(f"page/{path.name}")
         assert response.mimetype == routes._TYPES[path.suffix]
         assert not re.search(r"https?://(?!www.w3.org/2000/svg)|innerHTML", response.text), path.name
@@ -102,6 +105,14 @@ def test_only_the_pages_own_files_are_served(tab):
         ("api/overview?first=5&past=5&columns=10", None),
         ("api/overview?first=0&past=5&columns=1000000", None),
         ("disclosure.html?first=0&past=100&lead=2", None),
+        ("api/scatter?before=", None),
+        ("api/scatter?before=9,9&after=", None),
+        ("api/scatter?before=&colour=", None),
+        ("api/edit", {"do": "confirm all", "what": "VF"}),
+        ("api/edit", {"do": "exclude", "lead": 2}),
+        ("api/edit", {"do": "clear", "what": "VF", "from": 0, "to": 9}),
+        ("api/edit", {"do": "relabel", "label": "V", "set": {"label": "V"}}),
+        ("api/edit", {"do": "relabel", "label": "V", "beats": [1]}),
         ("api/waves", {"samples": [0] * 1000}),
         ("api/waves", {"samples": ["0"]}),
         ("api/beats", {"set": {"family": [1]}, "order": "time", "skip": 0, "most": 1}),
@@ -163,6 +174,59 @@ def test_every_finding_comes_up_in_its_turn(tab, monkeypatch):
     assert seen == sorted(seen, reverse=True)
 
 
+@pytest.mark.parametrize("scale", [{"gain": 200}, {"calibrated": False}, {"gain": 0.01, "calibrated": False}])
+def test_the_oddest_beat_comes_first_whatever_the_scale(tmp_path, scale):
+    ecg = holter.synthetic.generate(30, FS, leads=1, ectopy=0)
+    odd = ecg.beats[20]
+    ecg.counts[odd + 2 : odd + 12] -= 120
+    reading = readingrig.truth(ecg, readingrig.recorded(ecg, tmp_path / "x.hlt", leads=[holter.Lead("a", **scale)]))
+    page = beats.listed(State.of(reading), {}, "odd", 0, 1)
+    assert (page["order"], page["samples"]) == ("odd", [odd])
+    assert np.isnan(reading.st_uv).all() == ("calibrated" in scale)
+
+
+def test_an_order_that_cannot_be_had_is_not_claimed(dump):
+    tab = Tab(Review(holter.read(dump), "device"))
+    page = tab.ask("api/beats", json={"set": {}, "order": "odd", "skip": 0, "most": 1}).json
+    assert (page["order"], page["orders"]) == ("time", ["time", "early", "late"])
+
+
+def test_prematurity_is_against_the_rate_of_the_moment(dump):
+    samples = np.cumsum([250] * 30 + [175, 325] + [250] * 9 + list(range(250, 120, -5)) + [120] * 20)
+    state = State.of(holter.Reading.of_beats(holter.read(dump), samples, np.full(len(samples), "N")))
+    assert beats.listed(state, {}, "early", 0, 1)["samples"] == [samples[30]]
+    assert beats.chosen(state, {"prematurity": [70, 71], "usual": [1000, 1001]}).tolist() == [30]
+    zoomed = beats.scatter(state, {"prematurity": (60, 75), "usual": (900, 1100)})
+    assert (zoomed["cells"]["N"], zoomed["counts"]["N"]) == ([70, 1000, 1], len(samples) - 2)
+
+
+def test_a_lead_is_left_out_and_put_back(dump, review, tab, monkeypatch):
+    monkeypatch.setattr(worker, "second_reading", lambda recording, _, leads: second.automatic(recording, None, leads))
+    tab.edit("note", at=5, text="kept")
+    assert tab.edit("exclude", lead=0).json["leftOut"] == [0]
+    assert (tab.ask("api/status").json["progress"], tab.edit("undo").status_code) == (0, 400)
+    review.read_again()
+    reading = review.state().reading
+    assert (np.isnan(reading.st_uv[:, 0]).all(), np.isnan(reading.st_uv[:, 1]).all()) == (True, False)
+    assert tab.look()["changes"] == ["lead 1 left out of the reading", "1 note or diary entry written"]
+    assert "at least one lead" in tab.edit("exclude", lead=1).text
+
+    monkeypatch.setattr(second, "automatic", None)  # both readings are in the cache from here on
+    cache.keep(holter.read(dump), review.state().automatic)
+    assert holter.analyse(dump).changes == reading.changes
+    tab.edit("include", lead=0)
+    review.read_again()
+    assert (review.state().reading.left_out, review.progress) == ((), None)
+
+
+def test_the_place_is_kept_apart_from_the_edits(dump, tab):
+    tab.ask("api/place", json={"first": 900, "tab": "notes", "zoom": "x", "other": 1})
+    assert Tab(Review(holter.read(dump))).ask("api/recording").json["place"] == {"first": 900, "tab": "notes"}
+    assert not dump.with_suffix(".edits.json").exists()
+    next((dump.parent / "readings").glob("*.json")).write_text("[")
+    assert tab.ask("api/recording").json["place"] == {}
+
+
 def test_two_tabs_and_two_servers_do_not_overwrite_each_other(dump, review, tab):
     for number, other in enumerate((Tab(review), Tab(Review(holter.read(dump))))):
         tab.look(), other.look()
@@ -199,13 +263,13 @@ def test_another_reading_is_not_edited(dump, tab, options, by):
 
 
 def test_the_devices_reading_is_shown_until_the_second_is_made_or_fails(dump, monkeypatch):
-    def reading(recording, progress):
+    def reading(recording, progress, left_out):
         progress(0.5)
         assert (tab.ask("api/status").json["progress"], tab.look()["by"]) == (0.5, "device")
         assert "once the second reading is ready" in tab.edit("conclude", text="x").text
         raise HolterError("no luck")
 
-    monkeypatch.setattr(cache, "find", lambda _: None)
+    monkeypatch.setattr(cache, "find", lambda *_: None)
     monkeypatch.setattr(worker, "second_reading", reading)
     tab = Tab(review := Review(holter.read(dump)))
     review.read_again()
@@ -222,6 +286,12 @@ def test_what_goes_out_is_what_the_commands_write(dump, tab, cli, tmp_path):
     assert report.data == (tmp_path / "r.html").read_bytes()
     assert (report.text.count('class="strip"'), "relabelled from S to F" in report.text) == (1, True)
     assert report.headers["Content-Disposition"] == "attachment; filename=x.html"
+    for address, name in (("report.pdf", "x.pdf"), (f"disclosure.pdf?first=0&past={60 * FS}", "x-disclosure.pdf")):
+        response = tab.ask(address)
+        assert (response.data[:5], response.headers["Content-Disposition"]) == (
+            b"%PDF-",
+            f"attachment; filename={name}",
+        )
     assert tab.ask("annotations.ann").data == (tmp_path / "r.ann").read_bytes()
 
     page = tab.ask(f"disclosure.html?first=0&past={280 * FS}").text
@@ -296,13 +366,15 @@ def test_an_odd_recording_can_be_reviewed(tmp_path, monkeypatch, kind):
     if kind == "damaged":
         path.write_bytes(path.read_bytes()[:300] + path.read_bytes()[400:])
     made = holter.analyse(path)
-    monkeypatch.setattr(cache, "find", lambda _: made)
+    monkeypatch.setattr(cache, "find", lambda *_: made)
     tab, past = Tab(Review(holter.read(path))), len(counts)
     assert tab.edit("delete", set={}).status_code in (200, 400)
     assert tab.edit("add", label="V", beats=[past - 1]).status_code == 200
-    for address in ("api/signal", "api/marks", "api/overview", "api/scatter", "api/neighbour", "disclosure.html"):
+    for address in ("api/signal", "api/marks", "api/overview", "api/draft", "api/neighbour", "disclosure.html"):
         response = tab.ask(f"{address}?first=0&past={past}&clean=1&columns=700&sample=0&forward=1&ectopic=0")
         assert (response.status_code, b"NaN" in response.data) == (200, False), address
     page = tab.ask("api/beats", json={"set": {}, "order": "odd", "skip": 0, "most": 5}).json
-    assert page["count"] == sum(each["count"] for each in tab.summary["families"])
+    assert page["count"] == sum(each["count"] for each in tab.ask("api/families").json)
+    for axes in ("before=&after=", "prematurity=50,150&usual="):
+        assert tab.ask(f"api/scatter?{axes}").status_code == 200
     assert len(tab.ask("api/waves", json={"samples": [past - 1]}).data) == 4 * len(leads) * 200

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from holter.analysis.edits.steps import Finding, Step, counted
 from holter.analysis.remarks import DETAILS, Remark
 
-_KINDS = {"conclude": "conclusion", "omit": "omitted"}
 _REMARKS = ("note", "diary", "strip", "caliper", "bound", "describe", "conclude", "omit", "restore")
 
 
@@ -30,8 +29,7 @@ def remarks(steps: Sequence[Step], fs: float) -> Iterator[Remark]:
     }
     for step in latest.values():
         if step.text or step.do == "omit" or (step.do == "bound" and step.value is not None):
-            kind = step.what if step.do == "describe" else _KINDS.get(step.do, step.do)
-            yield Remark(kind, *step.span(fs), step.text or step.what, step.lead, step.value)
+            yield Remark(step.kind, *step.span(fs), step.text or step.what, step.lead, step.value)
 
 
 def in_words(made: Sequence[Remark]) -> Iterator[str]:

@@ -10,14 +10,17 @@ import numpy as np
 import numpy.typing as npt
 
 from holter.analysis.labels import LABELS
-from holter.analysis.reading import NOISE
+from holter.analysis.names import RHYTHMS, SINUS
 from holter.analysis.remarks import BOUNDS, DETAILS
 from holter.dump.groups import LONGEST_RECORDING_SECONDS
 from holter.errors import HolterError
 from holter.spans import Span
 
-MARKS = (NOISE, "AF", "VF")
+SAME_BEAT_SECONDS = 0.15
+"""An edit finds its beat within this, which is also how near two beats must be to match by ANSI/AAMI EC57."""
+
 VERDICTS = ("confirm", "reject", "reopen")
+MOST_LEADS = 3
 LONGEST_TEXT = 20_000
 _DECIMALS = 3  # half a sample is 0.98 ms at the highest rate, so a time to the millisecond names one sample
 
@@ -32,7 +35,7 @@ KEYS = {
     **{f"{verdict} all": ("findings",) for verdict in VERDICTS},
     "exclude": ("lead",),
     "include": ("lead",),
-    "bound": ("what", "from", "to", "ms"),
+    "bound": ("what", "from", "to", "ms", "everywhere"),
     "caliper": ("lead", "from", "to", "mv", "text"),
     "note": ("at", "text"),
     "diary": ("at", "text"),
@@ -45,8 +48,10 @@ KEYS = {
 }
 """What a step can do, and the keys that it has besides "do", "reopens" and "when"."""
 
-_OPTIONAL = ("ms", "mv", "reading", "reopens", "when")  # and the "lead" of a verdict
-_CHOICES: dict[str, Collection[str]] = {"mark": MARKS, "clear": MARKS, "bound": BOUNDS, "describe": DETAILS}
+_OPTIONAL = ("ms", "everywhere", "mv", "reading", "reopens", "when")  # and the "lead" of a verdict
+_AS_GIVEN = ("label", "what", "lead", "text", "everywhere", "reading", "when")
+_CHOICES: dict[str, Collection[str]] = {"mark": RHYTHMS, "bound": BOUNDS, "describe": DETAILS}
+_CHOICES["clear"] = [name for name in RHYTHMS if name != SINUS]
 
 
 class Finding(NamedTuple):
@@ -87,8 +92,9 @@ _TEXT = (_is_text, f"text of at most {LONGEST_TEXT:,} characters")
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "label": (lambda value: value in list(LABELS), f"one of {' '.join(LABELS)}"),
     "beats": (lambda value: isinstance(value, list) and all(map(_is_time, value)), "a list of seconds from the start"),
-    "lead": (lambda value: type(value) is int and 0 <= value < 3, "0, 1 or 2"),
+    "lead": (lambda value: type(value) is int and 0 <= value < MOST_LEADS, "0, 1 or 2"),
     "ms": (lambda value: _is_number(value, -1000, 1000), "milliseconds from the R peak, within 1,000"),
+    "everywhere": (lambda value: type(value) is bool, "true or false"),
     "mv": (lambda value: _is_number(value, -1000, 1000), "millivolts, within 1,000"),
     **dict.fromkeys(("findings", "reopens"), (_are_findings, 'a list of findings, each with "what", "from" and "to"')),
     **dict.fromkeys(("at", "from", "to"), _TIME),
@@ -109,12 +115,13 @@ class Step:
     do: str
     label: str = ""
     beats: npt.NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
-    what: str = ""  # one of MARKS, BOUNDS or DETAILS, or the kind of a finding or of a strip
+    what: str = ""  # one of RHYTHMS, BOUNDS or DETAILS, or the kind of a finding or of a strip
     lead: int | None = None
     start: float = 0
     stop: float = 0
     text: str = ""
     value: float | None = None  # its "ms" or its "mv"
+    everywhere: bool = False  # whether a bound moves as far in the other average beats
     findings: tuple[Finding, ...] = ()  # that its verdict is on
     reopens: tuple[Finding, ...] = ()  # confirmed ones that it undoes, with its maker's leave
     reading: str = ""  # a checksum of what was signed
@@ -127,7 +134,7 @@ class Step:
             raise HolterError(f'"do" must be one of {", ".join(KEYS)}')
         do = given["do"]
         values = {"do": do} | _checked(do, given, ("do", *KEYS[do], "reopens", "when"))
-        own = {key: values[key] for key in ("label", "what", "lead", "text", "reading", "when") if key in values}
+        own = {key: values[key] for key in _AS_GIVEN if key in values}
         own["start"], own["stop"] = (values.get(key) or values.get("at") or 0 for key in ("from", "to"))
         own["value"], own["beats"] = values.get("ms", values.get("mv")), np.array(values.get("beats", ()), float)
         own["reopens"] = _findings(values.get("reopens", ()))
@@ -139,6 +146,11 @@ class Step:
         """One of VERDICTS, whether on one finding or on many; empty for any other step."""
         return verb if (verb := self.do.removesuffix(" all")) in VERDICTS else ""
 
+    @property
+    def kind(self) -> str:
+        """That of the remark which it makes, if it makes one."""
+        return {"describe": self.what, "conclude": "conclusion", "omit": "omitted"}.get(self.do, self.do)
+
     def span(self, fs: float) -> Span:
         return round(self.start * fs), round(self.stop * fs)
 
@@ -146,12 +158,13 @@ class Step:
     def words(self) -> str:
         """What it does, to follow "Undo"."""
         if self.do.endswith(" all"):
-            return f"{self.do} {len(self.findings):,} of {', '.join(sorted({each.what for each in self.findings}))}"
+            kinds = ", ".join(dict.fromkeys(each.what for each in self.findings))
+            return f"{self.verdict} {counted(len(self.findings), 'finding')} ({kinds})"
         beats, lead = counted(len(self.beats), "beat"), f"lead {(self.lead or 0) + 1}"
         write, add = ("write", "add") if self.text else ("remove", "remove")
         named = {
             "relabel": f"label {beats} {self.label}",
-            "normal": f"call {beats} normal",
+            "normal": f"label {beats} normal",
             "add": f"add {beats}",
             "delete": f"delete {beats}",
             "exclude": f"leave out {lead}",

@@ -161,7 +161,7 @@ class Rhythm:
         marked = spans.merge(span for name in rhythms for span in self.marked.get(name, ()))
         if not marked:
             return self.spells(marked)
-        above = (names.VT, names.ASYSTOLE) if rhythms[0] in names.UNDERLYING else ()
+        above = (names.NOISE, names.VT, names.ASYSTOLE) if rhythms[0] in names.UNDERLYING else ()
         breaks = spans.merge([*self.unreadable, *(span for name in above for span in self.marked.get(name, ()))])
         firsts, pasts = np.transpose(marked)
         hidden = covered(breaks, pasts[:-1], firsts[1:])

@@ -8,19 +8,24 @@ import numpy as np
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events import pacing, rate, tachycardias
-from holter.analysis.events.intervals import Rhythm, as_spans
+from holter.analysis.events.intervals import Rhythm, Spans, as_spans
 
 ASYSTOLE_SECONDS = 4
 """A pause of this length is asystole, as in the alarms of the PhysioNet Challenge 2015."""
 
 
-def resolved(rhythm: Rhythm) -> Rhythm:
-    """Return it with the spans of every rhythm in `marked`. Together they cover the recording once."""
+def resolved(rhythm: Rhythm, false_pauses: Spans = ()) -> Rhythm:
+    """Return it with the spans of every rhythm in `marked`. Together they cover the recording once.
+
+    Where a person has rejected a pause, beats must have been lost: that is noise, and not asystole.
+    """
     claims = dict(rhythm.marked) | {name: tachycardias.spans_of(rhythm, name) for name in (names.VT, names.SVT)}
     still = rate.silences(rhythm, ASYSTOLE_SECONDS)
     after_beat = rhythm.beats_in(still.first, still.first + 1)
     claims[names.ASYSTOLE] = [*claims.get(names.ASYSTOLE, ()), *as_spans(still.first + after_beat, still.last)]
-    claims |= {names.NOISE: rhythm.unreadable, names.PACED: pacing.paced(rhythm), names.SINUS: [(0, rhythm.length)]}
+    lost = spans.without(claims[names.ASYSTOLE], spans.invert(false_pauses, rhythm.length)) if false_pauses else []
+    claims[names.NOISE] = [*rhythm.unreadable, *lost]
+    claims |= {names.PACED: pacing.paced(rhythm), names.SINUS: [(0, rhythm.length)]}
 
     ranked = [np.array(claims.get(name, ()), np.int64).reshape(-1, 2).clip(0, rhythm.length) for name in names.RHYTHMS]
     edges = np.unique(np.concatenate(ranked))

@@ -43,7 +43,7 @@ class Templates(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """The fields of a Reading that come from here. They are NaN in a gap, and for an uncalibrated lead."""
+    """The fields of a Reading that come from here. They are NaN in a gap, and an uncalibrated lead has no levels."""
 
     st_uv: np.ndarray
     outlines_uv: np.ndarray
@@ -93,9 +93,11 @@ def measure(
     outlines = np.full((len(samples), leads, len(OUTLINE_SECONDS)), np.nan, np.float16)
     measured = Measured(levels, outlines, qrs[:, 1] - qrs[:, 0])
     calibrated = np.array([lead.calibrated for lead in recording.leads])
-    if not (len(samples) and calibrated.any()):
+    if not len(samples):
         return measured
 
+    # An uncalibrated lead's outlines still tell one shape from another. Its whole range is made to fit their type.
+    scales = [1 if lead.calibrated else lead.gain * _LARGEST_UV / 1000 / 2**lead.bits for lead in recording.leads]
     pr_at = samples + (qrs[families, 0] - _BEFORE_ONSET) * fs
     st_at = samples + (qrs[families, 1] + np.interp(_rates(samples, fs), *_AFTER_J)) * fs
     pr_levels, block, margin = levels.copy(), round(_BLOCK_SECONDS * fs), round(0.5 * fs)
@@ -104,9 +106,9 @@ def measure(
         microvolts = 1000 * recording.millivolts(first, samples[own[-1]] + margin)
         places = np.column_stack([pr_at[own], st_at[own], samples[own, None] + OUTLINE_SECONDS * fs]) - first
         places += _lags(microvolts, samples[own] - first, families[own], templates, fs)[:, None]
-        means = np.where(calibrated, _means(microvolts, places, fs), np.nan)
-        pr_levels[own], levels[own] = means[:, 0], means[:, 1] - means[:, 0]
-        outlines[own] = np.clip(means[:, 2:] - means[:, :1], -_LARGEST_UV, _LARGEST_UV).transpose(0, 2, 1)
+        means = _means(microvolts, places, fs)
+        pr_levels[own], levels[own] = np.where(calibrated, [means[:, 0], means[:, 1] - means[:, 0]], np.nan)
+        outlines[own] = np.clip((means[:, 2:] - means[:, :1]) * scales, -_LARGEST_UV, _LARGEST_UV).transpose(0, 2, 1)
         if progress:
             progress(samples[own[-1]] / recording.samples)
 

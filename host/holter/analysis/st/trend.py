@@ -1,16 +1,22 @@
 """The ST trend of a second reading, from the levels of its beats, with the shifts taken out of it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
-from holter.analysis.events.intervals import stretches
+from holter.analysis.events.intervals import stretches, touches_rising
+from holter.analysis.memo import FORGETFUL, Memo, scrambled
 from holter.analysis.st.levels import OUTLINE_SECONDS
 from holter.dump import StTrend
 
-STEP_SECONDS, WINDOW_SECONDS = 10, 15  # as on the device
+ST, ST_SHIFT = "ST", "ST shift"  # the two kinds of finding
+NO_LEVEL = "ST level"  # the key in `Reading.rejected` for beats that are to give none
+
+STEP_SECONDS = 10  # as on the device. A value is of the beats in its step, and a quarter of a step on each side
 LEAST_SHIFT_UV = 50.0  # a smaller step is taken out of the trend like any other, but is not listed
 NEW_SHAPE = 0.3  # the share of its size by which a lead's QRS must change at once, to be a new shape
 
@@ -21,6 +27,7 @@ _LEAST_QRS_UV = (
 )
 _SETTLED_VALUES = 3  # on each side of a change of shape, that give the step
 _SHAPES_KEPT = 64
+_POINTS = len(OUTLINE_SECONDS) + 1  # of a shape
 _LIFT = np.interp(OUTLINE_SECONDS, (-0.016, 0.032), (0, 1)).astype(np.float32)  # how ischaemia lifts an outline
 _MOST_LIFT = 3  # times its change of the ST level
 
@@ -48,31 +55,82 @@ class Trend(StTrend):
         return StTrend(self.seconds, self.level_uv - self.offset_uv).deviation_uv
 
 
-def trend(seconds: np.ndarray, families: np.ndarray, levels: np.ndarray, outlines: np.ndarray) -> Trend:
-    """Make the trend from conducted beats at `seconds`, with their families and the results of `levels.measure`."""
-    steps = np.floor(seconds / STEP_SECONDS)
-    times = (steps[np.diff(steps, prepend=-1) > 0] + 0.5) * STEP_SECONDS
-    beats, usual = _usual_beats(seconds, families, times)
-    level_uv = np.column_stack([_middle_means(np.where(usual, lead[beats], np.nan)) for lead in levels.T])
-    shapes = np.dstack([_middle_outlines(outlines, beats, usual), level_uv.astype(np.float32)])
-    shapes[np.isnan(level_uv)] = np.nan
+def of_lead(kind: str, lead: int) -> str:
+    """The key in `Reading.rejected` for ST or ST_SHIFT in one lead."""
+    return f"{kind} in {lead}"
+
+
+def trend(
+    seconds: np.ndarray,
+    families: np.ndarray,
+    levels: np.ndarray,
+    outlines: np.ndarray,
+    conducted: np.ndarray | None = None,
+    rejected: Mapping[str, Sequence[tuple[float, float]]] | None = None,
+    memo: Memo = FORGETFUL,
+) -> Trend:
+    """Make the trend from the `conducted` rows of beats at `seconds`, with their families and `levels.measure`.
+
+    `rejected` has the seconds of the episodes and shifts that a person has rejected, by `of_lead`.
+    """
+    used = np.arange(len(seconds)) if conducted is None else conducted
+    times, keys, level_uv, shapes = _values(seconds, families, levels, outlines, used, memo)
+
+    def struck(kind: str, lead: int, margin: float) -> np.ndarray:
+        ends = np.reshape((rejected or {}).get(of_lead(kind, lead), ()), (-1, 2)) + np.array([-margin, margin])
+        return touches_rising(times, times, np.rint(ends))
 
     offset_uv, shifts = np.zeros_like(level_uv), []
     for lead, level in enumerate(level_uv.T):
         rows = np.flatnonzero(np.isfinite(level))
-        offset_uv[rows, lead], found = _offsets(level[rows], shapes[rows])
-        for between, step in found:
-            before, after = times[rows[[between.start - 1, between.stop]]].tolist()
-            shifts.append(Shift(lead, float(times[rows[between]].mean()), step, before, after))
+        own, shapeless = shapes.take(rows, axis=0), struck(ST_SHIFT, lead, STEP_SECONDS / 2)[rows]
+        own[shapeless] = np.nan
+        series = _Shapes(own, times[rows], keys[rows] + shapeless, memo, lead)
+        offset_uv[rows, lead], (befores, afters, steps) = _offsets(level[rows], series)
+        offset_uv[struck(ST, lead, 1), lead] = np.nan
+        so_far = np.concatenate([[0], np.cumsum(series.times)])
+        middles = (so_far[afters] - so_far[befores + 1]) / (afters - befores - 1)
+        found = (each.tolist() for each in (middles, steps, series.times[befores], series.times[afters]))
+        shifts += [Shift(lead, *each) for each in zip(*found, strict=True)]
     return Trend(times, level_uv, offset_uv, tuple(sorted(shifts, key=lambda shift: shift.time)))
 
 
-def _usual_beats(seconds: np.ndarray, families: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each time, a row of the beats about it, and which of them are of the family that is commonest there."""
-    low, high = np.searchsorted(seconds, [times - WINDOW_SECONDS / 2, times + WINDOW_SECONDS / 2])
+def _values(
+    seconds: np.ndarray, families: np.ndarray, levels: np.ndarray, outlines: np.ndarray, used: np.ndarray, memo: Memo
+) -> tuple[np.ndarray, ...]:
+    """The time of each value, a key that stands for its beats, its ST levels, and its shape."""
+    own = memo.of(
+        "ST keys",
+        (seconds, families),
+        lambda: scrambled(scrambled(seconds.view(np.uint64)) + families.astype(np.uint64)),
+    )
+    seconds, so_far = seconds.take(used), np.concatenate([np.zeros(1, np.uint64), np.cumsum(own.take(used))])
+    # A window's edges and those of its step all lie on one grid, so that a single search finds them all.
+    grid = np.arange(-1, 4 * (seconds.max(initial=0) // STEP_SECONDS + 1) + 2) * (STEP_SECONDS / 4)
+    places = np.searchsorted(seconds, grid)
+    steps = np.flatnonzero(np.diff(places[1::4]))
+    times, low, high = (steps + 0.5) * STEP_SECONDS, places[4 * steps], places[4 * steps + 6]
+    keys = so_far[high] - so_far[low] + scrambled(steps)
+
+    def work(rows: np.ndarray) -> np.ndarray:
+        beats, usual = _usual_beats(low[rows], high[rows], used, families)
+        level_uv = np.column_stack([_middle_means(np.where(usual, lead[beats], np.nan)) for lead in levels.T])
+        found = np.empty(len(rows), [("level", "f8", levels.shape[1:]), ("shape", "f4", (levels.shape[1], _POINTS))])
+        found["level"], found["shape"] = level_uv, np.dstack([_middle_outlines(outlines, beats, usual), level_uv])
+        found["shape"][np.isnan(level_uv)] = np.nan
+        return found
+
+    found = memo.rows("ST values", times, keys, work)
+    return times, keys, found["level"].copy(), np.ascontiguousarray(found["shape"])
+
+
+def _usual_beats(
+    low: np.ndarray, high: np.ndarray, used: np.ndarray, families: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each window of the `used` beats, a row of them, and which are of the family that is commonest there."""
     count, places = (high - low)[:, None], np.arange(_MOST_BEATS)
     present = places < count
-    beats = low[:, None] + np.where(present, places * np.maximum(count, _MOST_BEATS) // _MOST_BEATS, 0)
+    beats = used[low[:, None] + np.where(present, places * np.maximum(count, _MOST_BEATS) // _MOST_BEATS, 0)]
     kin = families[beats]
     candidates = np.take_along_axis(kin, _spread(np.minimum(count, _MOST_BEATS), 5), axis=1)
     votes = np.array([((kin == candidate[:, None]) & present).sum(axis=1) for candidate in candidates.T])
@@ -121,44 +179,81 @@ def _unlikeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(rms(change - lift[..., None] * _LIFT) / size, axis=-1, initial=0)
 
 
-def _offsets(level: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, list[tuple[slice, float]]]:
-    """Return the part of one lead's values that is owed to changes of shape, and the values and size of each step.
+class _Shapes(NamedTuple):
+    """The shape of each of a lead's values. A key stands for a shape, so that no two are compared twice."""
+
+    shapes: np.ndarray
+    times: np.ndarray
+    keys: np.ndarray
+    memo: Memo
+    lead: int
+
+    def differ(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        return _unlikeness(self.shapes[these], self.shapes[those]) > NEW_SHAPE
+
+    def changing_and_home(self) -> np.ndarray:
+        """Whether the shape is changing at each value, and whether it is the first shape."""
+        keys, last = self.keys, len(self.keys) - 1
+
+        def work(rows: np.ndarray) -> np.ndarray:
+            # Windows overlap, so a sudden change may be whole only between the two neighbours of a value.
+            before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, last)
+            changing = (self.differ(before, after) | self.differ(before, rows)) & (rows > 0) & (rows < last)
+            return np.column_stack([changing, _unlikeness(self.shapes[rows], self.shapes[:1]) < NEW_SHAPE])
+
+        padded = np.pad(keys, 1)
+        return self.memo.rows(("ST changes", self.lead), self.times, padded[:-2] + keys + padded[2:] + keys[:1], work).T
+
+    def returning(self, left: np.ndarray, begun: np.ndarray) -> list[int]:
+        """For each change of shape, how many changes earlier the new shape was last left; -1 if it never was."""
+        so_far, count = np.concatenate([np.zeros(1, np.uint64), np.cumsum(self.keys[left])]), np.arange(len(left)) + 1
+
+        def work(changes: np.ndarray) -> np.ndarray:
+            earlier = changes[:, None] - np.arange(_SHAPES_KEPT)[::-1]
+            unlike = _unlikeness(self.shapes[left[earlier.clip(min=0)]], self.shapes[begun[changes], None])
+            unlike[earlier < 0] = np.inf
+            return np.where(unlike.min(axis=1) < NEW_SHAPE, _SHAPES_KEPT - 1 - unlike.argmin(axis=1), -1)
+
+        keys = so_far[count] - so_far[np.maximum(count - _SHAPES_KEPT, 0)] + scrambled(self.keys[begun])
+        return self.memo.rows(("ST returns", self.lead), self.times[begun], keys, work).tolist()
+
+
+def _offsets(level: np.ndarray, series: _Shapes) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    """Return the part of one lead's values that is owed to changes of shape; and for each step that is large enough
+    to list, the last value before it, the first after it, and its size.
 
     A change of shape never begins an episode, but it may end one.
     """
-    # Windows overlap, so a sudden change may be whole only between the two neighbours of a value.
-    changing = np.zeros(len(level), bool)
-    changing[1:-1] = np.fmax(_unlikeness(shapes[:-2], shapes[2:]), _unlikeness(shapes[:-2], shapes[1:-1])) > NEW_SHAPE
+    changing, home = series.changing_and_home()
     firsts, pasts = stretches(~changing)
-    new = np.flatnonzero(_unlikeness(shapes[pasts[:-1] - 1], shapes[firsts[1:]]) > NEW_SHAPE)
-    offsets, steps = np.zeros(len(level)), []
-    offset, left = 0.0, pasts[new] - 1  # the last value of each shape that is left
-    for count, index in enumerate(new.tolist(), 1):
-        before, after = (slice(firsts[at], pasts[at]) for at in (index, index + 1))
-        was, now = _median(level[before][-_SETTLED_VALUES:]), _median(level[after][:_SETTLED_VALUES])
-        held = was - offset
-        known = left[:count][-_SHAPES_KEPT:]
+    new = np.flatnonzero(series.differ(pasts[:-1] - 1, firsts[1:]))
+    left, begun, settled = pasts[new] - 1, firsts[new + 1], np.arange(_SETTLED_VALUES)
+    was = _medians(level, left[:, None] - settled, firsts[new], pasts[new])
+    now = _medians(level, begun[:, None] + settled, begun, pasts[new + 1])
+
+    own, reference = [0.0], float(level[:1].sum())  # the offset of each shape in turn
+    for before, after, ago in zip(was.tolist(), now.tolist(), series.returning(left, begun), strict=True):
+        held = before - own[-1]
         # A shape that returns has the offset that it had, so that the errors of many steps do not add up.
-        unlike = _unlikeness(shapes[known], shapes[after.start])
-        returns = unlike.min() < NEW_SHAPE
-        offset = offsets[known[unlike.argmin()]] if returns else offset
-        margin = LEAST_SHIFT_UV if returns and abs(held - level[0]) < LEAST_SHIFT_UV else 0
-        if abs(now - offset - level[0]) > abs(held - level[0]) + margin:
-            offset = now - held
-        between = slice(before.stop, after.start)
-        offsets[after.start :] = offset
-        offsets[between] = level[between] - held if after.start - before.stop <= _SETTLED_VALUES else np.nan
-        if abs(now - was) >= LEAST_SHIFT_UV:
-            steps.append((between, now - was))
+        offset = own[-1 - max(ago, 0)]
+        margin = LEAST_SHIFT_UV if ago >= 0 and abs(held - reference) < LEAST_SHIFT_UV else 0
+        own.append(after - held if abs(after - offset - reference) > abs(held - reference) + margin else offset)
+    offsets = np.repeat(own, np.diff(begun, prepend=0, append=len(level)))
+    between, unsteady = begun - left - 1, np.flatnonzero(changing)
+    rows = np.repeat(begun - np.cumsum(between), between) + np.arange(between.sum())
+    offsets[rows] = level[rows] - np.repeat(np.where(between <= _SETTLED_VALUES, was - own[:-1], np.nan), between)
+
     # The first shape may also come back too slowly to make a step.
-    home = _unlikeness(shapes, shapes[:1]) < NEW_SHAPE
-    offsets[home & (abs(level - level[:1]) < abs(level - offsets - level[:1]))] = 0
+    offsets[home & (abs(level - reference) < abs(level - offsets - reference))] = 0
     # Another shape that came and went within a few values has no offset, and so no deviation.
-    last_steady = np.maximum.accumulate(np.where(changing, 0, np.arange(len(level))))
-    offsets[_unlikeness(shapes, shapes[last_steady]) > NEW_SHAPE] = np.nan
-    return offsets, steps
+    last_steady = pasts[np.searchsorted(pasts, unsteady, side="right") - 1] - 1
+    offsets[unsteady[series.differ(unsteady, last_steady)]] = np.nan
+    listed = abs(now - was) >= LEAST_SHIFT_UV
+    return offsets, (left[listed], begun[listed], (now - was)[listed])
 
 
-def _median(values: np.ndarray) -> float:
-    ordered = sorted(values.tolist())  # for three values, thirty times as fast as NumPy's
-    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+def _medians(level: np.ndarray, rows: np.ndarray, firsts: np.ndarray, pasts: np.ndarray) -> np.ndarray:
+    """The median of the values in each line of `rows`, of those that lie from its first to its past."""
+    inside = (rows >= firsts[:, None]) & (rows < pasts[:, None])
+    ordered, count = np.sort(np.where(inside, level.take(rows, mode="clip"), np.inf)), inside.sum(axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.hstack([count // 2, (count - 1) // 2]), axis=1).mean(axis=1)

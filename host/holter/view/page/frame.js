@@ -4,18 +4,22 @@ import { GONE } from "./api.js";
 import { button } from "./buttons.js";
 import { TABS } from "./commands.js";
 import { $, el, fill } from "./dom.js";
-import { ROW_SECONDS, layout } from "./navigate.js";
+import { layout, ROW_SECONDS } from "./navigate.js";
+import { visible } from "./selection.js";
 import { state, watch } from "./state.js";
 import { counted, duration, sentence, time, when } from "./words.js";
 
+/** @type {(...groups: string[][]) => Child} */
 const divided = (...groups) => groups.flatMap((names) => [el("hr"), ...names.map((name) => button(name))]);
 
 export function startFrame() {
   const { name, file, samples, date, clock, startOrigin } = state.recording;
-  const start = clock ? `from ${[date, clock.slice(0, 5)].filter(Boolean).join(" ")}${startOrigin === "recorded" ? "" : ` (${startOrigin})`}` : "start not known";
+  const start = clock
+    ? `from ${[date, clock.slice(0, 5)].filter(Boolean).join(" ")}${startOrigin === "recorded" ? "" : ` (${startOrigin})`}`
+    : "start not known";
   document.title = `${name} · microholter`;
   Object.assign($("#name"), { textContent: name, title: file });
-  fill($("#about"), ($("#about").title = `${duration(samples)}, ${start}`));
+  fill($("#about"), $("#about").title = `${duration(samples)}, ${start}`);
   fill($("#history"), button("undo"), button("redo"), button("help"));
   fill($("nav"), Object.keys(TABS).map((tab) => Object.assign(button(tab), { role: "tab" })));
 
@@ -26,7 +30,7 @@ export function startFrame() {
     $("#tools"),
     [go, button("pageUp"), button("pageDown"), el("span.grow")],
     [button("zoomOut"), zoom, button("zoomIn"), el("hr"), button("gainDown"), gain, button("gainUp")],
-    divided(["clean", "calipers"]),
+    divided(["clean", "calipers", ...(state.recording.leads.length > 1 ? ["leads"] : [])]),
   );
   const showPlace = () => {
     const { rows } = layout();
@@ -39,7 +43,8 @@ export function startFrame() {
   watch(["summary"], showHeadlines);
   watch(["status"], showBanner);
   watch(["tab"], showTab);
-  watch(["selection", "cursor", "calipers"], showSelection);
+  watch(["selection", "calipers", "first", "zoom", "tab"], showSelection);
+  addEventListener("scroll", showSelection, { capture: true });
   showTab();
   showSelection();
 }
@@ -52,7 +57,8 @@ function showHeadlines() {
 
 function showBanner() {
   const { progress, obstacle } = state.status;
-  const waiting = progress !== null && `The second reading is ${Math.floor(100 * progress)} % done. Until it is ready, these are the recorder's own labels.`;
+  const meanwhile = state.summary.by === "host" ? "this is the earlier one, and cannot be edited" : "these are the recorder's own labels";
+  const waiting = progress !== null && `The second reading is ${Math.floor(100 * progress)} % done. Until it is ready, ${meanwhile}.`;
   const text = [waiting, obstacle && (obstacle === GONE ? GONE : `Nothing can be edited: ${obstacle}.`)].filter(Boolean).join(" ");
   Object.assign($("#banner"), { hidden: !text, className: obstacle ? "warning" : "" });
   $("#banner span").textContent = text;
@@ -66,15 +72,21 @@ function showTab() {
   }
 }
 
+let offered = "";
+
+/** Only what can be seen is offered to the keys. */
 function showSelection() {
-  const { beats, span, set: which, count, name } = state.selection ?? {};
+  const selection = visible();
+  const { beats, span, set: which, count = 0, name } = selection ?? {};
   let words = el("span.muted", "Click a beat to relabel it. Drag with Shift, or along the labels, to select a stretch.");
-  if (state.calipers) words = el("span.muted", "Drag on the trace to measure.");
+  if (state.selection) words = el("span.muted", "The selection is off the screen, so no key changes it.");
   if (beats) words = el("strong", beats.length === 1 ? `The beat at ${when(beats[0])}` : counted(beats.length, "beat"));
   if (span) words = el("strong", `${duration(span[1] - span[0])} from ${time(span[0])}`);
   if (which) words = el("strong", `${name}: ${counted(count, "beat")}`);
+  if (state.calipers) words = el("span.muted", "Drag on the trace to measure.");
   fill($("#selection"), words);
-  const labels = state.selection ? ["N", "S", "V", "F", "Q", "paced", "remove"] : ["add"];
-  const marks = span ? ["noise", "AF", "VF"].map((what) => [`mark${what}`, `clear${what}`]) : [];
-  fill($("#actions"), divided(labels, ...marks, ["note", "diary", "strip"]));
+  const labels = selection ? ["N", "S", "V", "F", "Q", "paced", "remove"] : ["add"];
+  const groups = [...(state.calipers ? [["keep"]] : [labels, ...(span ? [["marknoise", "markAF", "rhythm"]] : [])]), ["note", "diary", "strip"]];
+  if (offered !== String(groups)) fill($("#actions"), divided(...groups));
+  offered = String(groups);
 }

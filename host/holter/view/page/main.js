@@ -1,6 +1,6 @@
 // Starts the page: the trace first, and then all that needs the reading.
 
-import { get } from "./api.js";
+import { get, messageOf } from "./api.js";
 import { bind } from "./buttons.js";
 import { COMMANDS } from "./commands.js";
 import { catchUp } from "./edits.js";
@@ -10,23 +10,28 @@ import { startFrame } from "./frame.js";
 import { say } from "./messages.js";
 import { startNotes } from "./notes.js";
 import { startOverview } from "./overview.js";
+import { returnTo } from "./place.js";
 import { startReport } from "./report.js";
 import { startScatter } from "./scatter.js";
+import { startSelection } from "./selection.js";
 import { set } from "./state.js";
 import { startTrace } from "./trace.js";
+import { startWaves } from "./waves.js";
 
 const POLL_MS = 1000;
 
-// Whatever fails, as a refused edit does, is said here.
-const complain = (error) => say(error.message, true);
+/** Whatever fails, as a refused edit does, is said here. @type {(error: unknown) => void} */
+const complain = (error) => say(messageOf(error), true);
 addEventListener("unhandledrejection", (event) => {
   event.preventDefault();
   complain(event.reason);
 });
 
-set({ recording: await get("recording") });
+const { place, ...recording } = await get("recording");
+set({ recording });
 bind(COMMANDS);
-for (const start of [startFrame, startOverview, startFindings, startFamilies, startScatter, startNotes, startReport]) start();
+for (const start of [startSelection, startFrame, startOverview, startFindings, startFamilies, startScatter, startNotes, startReport, startWaves]) start();
+returnTo(place);
 await startTrace().catch(complain);
 
 async function poll() {

@@ -1,7 +1,7 @@
 // The whole recording at a glance. A click goes there, and the wheel looks closer.
 
 import { coalesced, get } from "./api.js";
-import { $, box, colour, context, curve, dragging, framed, labelColour, tag, write } from "./dom.js";
+import { $, box, colour, context, curve, dragging, framed, labelColour, tag, wheelPixels, write } from "./dom.js";
 import { remarks } from "./edits.js";
 import { goTo, layout } from "./navigate.js";
 import { clamp, state, watch } from "./state.js";
@@ -11,25 +11,33 @@ const [LEFT, RIGHT, KEY, AXIS] = [58, 114, 70, 15]; // pixels around the plot
 const COLUMN_PIXELS = 2;
 const SHORTEST_SECONDS = 300;
 const TICK_SECONDS = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 604800];
+/** @type {Record<string, string>} */
+const SHORT_NAMES = { "second-degree block": "2° block", "third-degree block": "3° block" };
 const LEAD_COLOURS = ["accent", "fusion", "paced"];
 
+/** @type {HTMLCanvasElement} */
 const canvas = $("#overview canvas");
-let range; // the samples that are asked for
-let data = null;
+let range = { first: 0, past: 0 }; // the samples that are asked for
+/** @type {Overview & {revision: string}} */
+let data = { revision: "", first: 0, past: 0, rate: { lowest: [], mean: [], highest: [] }, ectopy: {}, st: [], unreadable: [], rhythms: {} };
+/** @type {number | null} */
 let pointer = null;
 
 const width = () => canvas.clientWidth - LEFT - RIGHT;
+/** @type {(sample: number) => number} */
 const xOf = (sample) => LEFT + ((sample - data.first) / (data.past - data.first)) * width();
+/** @type {(x: number) => number} */
 const sampleAt = (x) => Math.round(data.first + clamp((x - LEFT) / width(), 0, 1) * (data.past - 1 - data.first));
-const draw = framed(() => data && drawAll());
+const draw = framed(() => data.past && drawAll());
 
 const load = coalesced(async () => {
-  if (!state.summary) return;
+  if (!state.summary.revision) return;
   const columns = clamp(Math.round(width() / COLUMN_PIXELS), 1, 2000);
   data = { revision: state.summary.revision, ...(await get("overview", { ...range, columns })) };
   draw();
 });
 
+/** @type {(middle: number, length: number, share?: number) => void} */
 function look(middle, length, share = 0.5) {
   const { samples, fs } = state.recording;
   const count = Math.round(Math.min(samples, Math.max(length, SHORTEST_SECONDS * fs)));
@@ -44,7 +52,8 @@ export function startOverview() {
   watch(["first", "zoom", "selection"], draw);
   watch(["first"], () => (state.first + layout().samples < range.first || state.first > range.past) && look(state.first, range.past - range.first));
   new ResizeObserver(load).observe($("#overview"));
-  const go = (event) => data && goTo(sampleAt(event.offsetX));
+  /** @type {(event: MouseEvent) => unknown} */
+  const go = (event) => data.past && goTo(sampleAt(event.offsetX));
   dragging(canvas, () => ({ click: go, move: go }));
   canvas.onpointermove = canvas.onpointerleave = (event) => {
     pointer = event.type === "pointermove" ? event.offsetX : null;
@@ -53,7 +62,7 @@ export function startOverview() {
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     const [share, length] = [clamp((event.offsetX - LEFT) / width(), 0, 1), range.past - range.first];
-    look(range.first + share * length, length * 2 ** ((event.deltaY * (event.deltaMode ? 40 : 1)) / 200), share);
+    look(range.first + share * length, length * 2 ** (wheelPixels(event) / 200), share);
   }, { passive: false });
 }
 
@@ -67,21 +76,23 @@ function drawAll() {
   const pen = context(canvas);
   const height = canvas.clientHeight - AXIS;
   const step = width() / data.unreadable.length;
+  /** @type {(column: number) => number} */
   const x = (column) => LEFT + (column + 0.5) * step;
+  /** @type {(values: Column[], draw: (value: number, left: number, column: number) => void) => void} */
   const bars = (values, draw) => values.forEach((value, column) => value && draw(value, x(column) - step / 2, column));
   const [rate, rhythm, ventricular, supra, st] = lanes(height, [45, 11, 12, 12, 20]);
 
   drawTicks(pen, height);
   bars(data.unreadable, (percent, left) => box(pen, left, 0, step, height, colour("noise"), 0.2 + percent / 250));
-  const names = [[rate, "bpm"], [rhythm, "Rhythm"], [ventricular, "V"], [supra, "S"], [st, "ST"]];
-  for (const [lane, name] of names) {
+  for (const [name, lane] of Object.entries({ bpm: rate, Rhythm: rhythm, V: ventricular, S: supra, ST: st })) {
     write(pen, name, 8, lane.top + lane.height / 2, { bold: true });
     box(pen, LEFT, Math.round(lane.bottom), width(), 1, colour("rule"), 0.7);
   }
 
   const { lowest, mean, highest } = data.rate;
-  const [low, high] = [Math.min(60, ...lowest.filter(Boolean)) - 8, Math.max(100, ...highest) + 12];
+  const [low, high] = [Math.min(60, ...lowest.map((bpm) => bpm ?? 60)) - 8, Math.max(100, ...highest.map(Number)) + 12];
   const every = [20, 40, 50, 100].find((bpm) => (bpm * rate.height) / (high - low) > 13) ?? 200;
+  /** @type {(bpm: Column) => number} */
   const y = (bpm) => (bpm === null ? NaN : rate.bottom - ((bpm - low) / (high - low)) * rate.height);
   for (let bpm = Math.ceil((low + 1) / every) * every; y(bpm) > 5; bpm += every) {
     box(pen, LEFT, Math.round(y(bpm)), width(), 1, colour("rule"), 0.6);
@@ -92,19 +103,20 @@ function drawAll() {
 
   const rhythms = Object.keys(data.rhythms).sort((one, other) => gravity(one) - gravity(other));
   for (const name of rhythms) bars(data.rhythms[name], (_, left) => box(pen, left, rhythm.top + 2, step + 0.3, rhythm.height - 3, colour(name)));
-  const key = [...rhythms.map((name) => [name, name]), ...(data.unreadable.some(Boolean) ? [["noise", "noise"]] : [])];
+  const key = [...rhythms.map((name) => [SHORT_NAMES[name] ?? name, name]), ...(data.unreadable.some(Boolean) ? [["noise", "noise"]] : [])];
   key.push(...state.recording.leads.map(({ name }, lead) => [`ST ${name.slice(0, 6)}`, LEAD_COLOURS[lead]]));
   key.forEach(([text, name], place) => {
     const y = 9 + place * Math.min(14, (canvas.clientHeight - 8) / key.length);
     box(pen, canvas.clientWidth - KEY, y - 4, 8, 8, colour(name));
     write(pen, text, canvas.clientWidth - KEY + 12, y);
   });
-  for (const [label, lane] of [["V", ventricular], ["S", supra]]) {
+  for (const [label, lane] of Object.entries({ V: ventricular, S: supra })) {
     const most = Math.max(...data.ectopy[label], 3);
     bars(data.ectopy[label], (count, left) => box(pen, left, lane.bottom, step, -Math.max(2, (count / most) * (lane.height - 2)), labelColour(label), 0.85));
   }
 
-  const reach = Math.ceil(Math.max(200, ...data.st.flat().map(Math.abs)) / 100) * 100;
+  const reach = Math.ceil(Math.max(200, ...data.st.flat().map((uv) => Math.abs(uv ?? 0))) / 100) * 100;
+  /** @type {(uv: Column) => number} */
   const level = (uv) => (uv === null ? NaN : st.top + (st.height / 2) * (1 - uv / reach));
   box(pen, LEFT, level(100), width(), level(-100) - level(100), colour("rule"), 0.35);
   data.st.forEach((values, lead) => bridged(pen, values, x, level, colour(LEAD_COLOURS[lead])));
@@ -116,28 +128,32 @@ function drawAll() {
   }
   drawPlace(pen, height);
   Object.assign(canvas.dataset, { revision: data.revision, left: LEFT, width: width() });
-  if (pointer !== null) drawPointer(pen, clamp(Math.floor((pointer - LEFT) / step), 0, mean.length - 1), height);
+  if (pointer !== null) drawPointer(pen, pointer, clamp(Math.floor((pointer - LEFT) / step), 0, mean.length - 1), height);
 }
 
-/** Later ones are drawn over earlier ones. */
-const gravity = (name) => ["paced", "AF", "brief AF", "SVT", "pause", "VT", "VF"].indexOf(name);
+/** Later ones are drawn over earlier ones.
+ * @type {(name: string) => number} */
+const gravity = (name) => (name === "pause" ? -2.5 : -Object.keys(state.recording.rhythms).indexOf(name));
 
+/** @type {(height: number, percents: number[]) => {top: number, height: number, bottom: number}[]} */
 function lanes(height, percents) {
   let top = 0;
-  return percents.map((percent) => ({ top, height: (height * percent) / 100, bottom: (top += (height * percent) / 100) }));
+  return percents.map((percent) => ({ top, height: (height * percent) / 100, bottom: top += (height * percent) / 100 }));
 }
 
-/** A line through the columns that have a value. It is broken where none comes for 25 s. */
+/** A line through the columns that have a value. It is broken where none comes for 25 s.
+ * @type {(pen: Pen, values: Column[], x: (column: number) => number, y: (value: Column) => number, stroke: string) => void} */
 function bridged(pen, values, x, y, stroke) {
   const reach = Math.max(1, (25 * state.recording.fs * values.length) / (data.past - data.first));
   const known = [...values.keys()].filter((column) => values[column] !== null);
-  const points = known.flatMap((column, index) => (column - known[index - 1] > reach ? [null, column] : [column]));
-  curve(pen, points.length, (at) => x(points[at]), (at) => (points[at] === null ? NaN : y(values[points[at]])), stroke, 1.1);
+  const points = known.flatMap((column, index) => (column - known[index - 1] > reach ? [NaN, column] : [column]));
+  curve(pen, points.length, (at) => x(points[at]), (at) => y(values[points[at]] ?? null), stroke, 1.1);
 }
 
+/** @type {(pen: Pen, height: number) => void} */
 function drawTicks(pen, height) {
   const { fs } = state.recording;
-  const every = TICK_SECONDS.find((seconds) => xOf(seconds * fs) - xOf(0) > 70) ?? TICK_SECONDS.at(-1);
+  const every = TICK_SECONDS.find((seconds) => xOf(seconds * fs) - xOf(0) > 70) ?? Math.max(...TICK_SECONDS);
   for (let at = Math.ceil((offset() + data.first / fs) / every) * every; (at - offset()) * fs <= data.past; at += every) {
     const sample = (at - offset()) * fs;
     const text = (at % 86400 === 0 && day(sample)) || (every >= 60 && state.recording.clock ? time(sample).slice(0, -3) : time(sample));
@@ -146,8 +162,10 @@ function drawTicks(pen, height) {
   }
 }
 
-/** Where the trace is, and the stretch that is selected. */
+/** Where the trace is, and the stretch that is selected.
+ * @type {(pen: Pen, height: number) => void} */
 function drawPlace(pen, height) {
+  /** @type {(span: Span) => number[]} */
   const edges = (span) => span.map((sample) => xOf(clamp(sample, data.first, data.past)));
   if (state.selection?.span) {
     const [left, right] = edges(state.selection.span);
@@ -159,9 +177,10 @@ function drawPlace(pen, height) {
   pen.strokeRect(Math.round(left) - 0.5, 0.5, Math.max(Math.round(right - left), 2), height);
 }
 
-function drawPointer(pen, column, height) {
+/** @type {(pen: Pen, pointer: number, column: number, height: number) => void} */
+function drawPointer(pen, pointer, column, height) {
   const { lowest, highest } = data.rate;
-  const levels = data.st.map((values, lead) => Math.abs(values[column]) >= 100 && `ST ${values[column]} µV in ${state.recording.leads[lead].name}`);
+  const levels = data.st.map((values, lead) => Math.abs(values[column] ?? 0) >= 100 && `ST ${values[column]} µV in ${state.recording.leads[lead].name}`);
   const parts = [
     when(sampleAt(pointer)),
     lowest[column] && `${[...new Set([lowest[column], highest[column]])].join(" to ")} bpm`,

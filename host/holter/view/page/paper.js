@@ -1,14 +1,16 @@
 // Draws the trace: rows of ECG paper, with the beats' labels and intervals, the rhythms, and what is selected.
 
+import { drawCalipers } from "./calipers.js";
 import { box, colour, context, curve, labelColour, tag, write } from "./dom.js";
 import { remarks } from "./edits.js";
 import { mean } from "./excerpt.js";
-import { SPEED, layout, shown } from "./navigate.js";
-import { clamp, state } from "./state.js";
+import { layout, MM_A_MILLIVOLT, shown, SPEED } from "./navigate.js";
+import { clamp, median, state } from "./state.js";
 import { time } from "./words.js";
 
-const MM_A_MILLIVOLT = 10;
+/** @typedef {{pixels: number, drop: number}} Scale */
 
+/** @type {(canvas: HTMLCanvasElement) => void} */
 export function drawPaper(canvas) {
   const pen = context(canvas);
   const page = layout();
@@ -19,51 +21,60 @@ export function drawPaper(canvas) {
   for (const row of used) row.paper(scales);
   for (const row of used) row.traces(scales);
   for (const row of used) row.words();
-  if (state.calipers?.to) drawCalipers(pen, page, rows);
+  drawCalipers(pen, used);
 }
 
-/** Pixels a millivolt, and how far below its lane's middle a lead's mean goes so that its beats are centred. */
+/** Pixels a millivolt, and how far below its lane's middle a lead's mean goes so that its beats are centred.
+ * @type {(lead: Lead, number: number, page: Layout) => Scale} */
 function scaleOf(lead, number, page) {
   const [values] = shown.values(number, shown.signal.first, shown.signal.past);
   const step = Math.round(2 * state.recording.fs);
-  const [ups, downs] = [[], []];
+  const [ups, downs] = /** @type {number[][]} */ ([[], []]);
   for (let at = 0; at < values.length; at += step * Math.ceil(values.length / step / 40)) {
     const piece = values.subarray(at, at + step).filter(Number.isFinite);
     if (!piece.length) continue;
     ups.push(Math.max(...piece) - mean(piece));
     downs.push(mean(piece) - Math.min(...piece));
   }
-  const [up, down] = [ups, downs].map((each) => each.sort((one, other) => one - other)[each.length >> 1] ?? 0);
+  const [up, down] = [ups, downs].map(median);
   const pixels = state.gain * (lead.calibrated || !(up + down) ? MM_A_MILLIVOLT * page.mm : (0.6 * page.lane) / (up + down));
   return { pixels, drop: clamp((pixels * (up - down)) / 2, -page.lane / 3, page.lane / 3) };
 }
 
-class Row {
+export class Row {
+  /** @param {Pen} pen @param {Layout} page @param {number} number */
   constructor(pen, page, number) {
-    Object.assign(this, { pen, page, number, first: state.first + number * page.rowSamples });
+    this.pen = pen;
+    this.page = page;
+    this.number = number;
+    this.first = state.first + number * page.rowSamples;
     this.past = this.first + page.rowSamples;
     this.top = number * page.rowHeight + page.band;
     this.height = page.rowHeight - page.band;
     this.close = page.seconds <= 20; // near enough for every label, and for words
   }
 
+  /** @param {number} sample */
   x(sample) {
     return this.page.left + ((sample - this.first) / this.page.rowSamples) * this.page.width;
   }
 
+  /** @param {number} sample */
   holds(sample) {
     return sample >= this.first && sample < this.past;
   }
 
-  /** Fill the part of a stretch that lies in this row, and name it if there is room. */
+  /** Fill the part of a stretch that lies in this row, and name it if there is room.
+   * @param {Span} span @param {string} fill @param {number} alpha */
   shade([first, past], fill, alpha, { top = this.top, height = this.height, name = "" } = {}) {
     if (past <= this.first || first >= this.past) return;
     const [left, right] = [this.x(Math.max(first, this.first)), this.x(Math.min(past, this.past))];
     box(this.pen, left, top, Math.max(right - left, 1), height, fill, alpha);
     const style = { fill: alpha === 1 ? fill : colour("muted"), bold: true };
-    if (name && this.close && right - left > 36) write(this.pen, name, left + 4, top + height - 11, style);
+    if (name && this.close && right - left > 36) write(this.pen, name, left + 4, top + height - 20, style);
   }
 
+  /** @param {Scale[]} scales */
   paper(scales) {
     this.rule();
     this.margin(scales);
@@ -73,6 +84,7 @@ class Row {
     if (span) this.shade(span, colour("pick"), 1, { height: 2 });
   }
 
+  /** @param {Scale[]} scales */
   traces(scales) {
     const { pen, page } = this;
     pen.save();
@@ -85,8 +97,9 @@ class Row {
 
   words() {
     this.beats();
+    this.pWaves();
     this.notes();
-    const onBeat = state.selection?.beats?.includes(state.cursor);
+    const onBeat = state.selection?.beats?.includes(state.cursor ?? -1);
     if (state.cursor !== null && !onBeat) this.shade([state.cursor, state.cursor + 1e-6], colour("pick"), 0.8);
   }
 
@@ -95,7 +108,9 @@ class Row {
     const { pen, page } = this;
     const { fs } = state.recording;
     const across = page.width / page.seconds / SPEED;
+    /** @type {[number, string][]} */
     const grids = across >= 2.5 ? [[1, "fine"], [5, "heavy"]] : across >= 1.4 ? [[5, "fine"], [25, "heavy"]] : [[125, "fine"]];
+    /** @type {(value: number) => number} */
     const crisp = (value) => Math.round(value * devicePixelRatio) / devicePixelRatio;
     for (const [mm, name] of grids) {
       const step = (mm / SPEED) * fs;
@@ -106,6 +121,7 @@ class Row {
     if (!this.close) box(pen, 0, this.top + this.height, page.left + page.width, 1, colour("wash"));
   }
 
+  /** @param {Scale[]} scales */
   margin(scales) {
     const { pen, page } = this;
     write(pen, time(this.first), 5, this.close ? this.top - 9 : this.top - 3, { fill: colour("ink") });
@@ -114,7 +130,8 @@ class Row {
       const { pixels } = scales[number];
       const base = this.top + (number + (this.close ? 0.7 : 0.5)) * page.lane;
       write(pen, lead.name.slice(0, 8), 5, base + (this.close ? 9 : 0), { bold: true });
-      if (!lead.calibrated && this.close) write(pen, "no scale", 5, base + 21);
+      const remark = state.summary.leftOut.includes(number) ? "left out" : !lead.calibrated && "no scale";
+      if (remark && this.close) write(pen, remark, 5, base + 21);
       if (!lead.calibrated || !this.close) return;
       const millivolts = [1, 0.5, 0.2].find((each) => each * pixels < 0.68 * page.lane) ?? 0.1;
       const [xs, ys] = [[6, 10, 10, 22, 22, 26], [0, 0, 1, 1, 0, 0]];
@@ -155,7 +172,9 @@ class Row {
       const half = this.close ? 9 : 4;
       if (this.close) box(pen, x - 5, y - 6, 10, 12, "white", 0.65);
       if (beats.includes(sample)) box(pen, x - half, this.top - page.band + 1, 2 * half, page.rowHeight - 1, colour("pick"), 0.18);
-      else if (which?.family === families[index] && (which.label ?? label) === label) box(pen, x - half, y - half, 2 * half, 2 * half - 1, colour("pick"), 0.18);
+      else if (which?.family === families[index] && (which.label ?? label) === label) {
+        box(pen, x - half, y - half, 2 * half, 2 * half - 1, colour("pick"), 0.18);
+      }
       if (!this.close && label === "N" && !edited[index]) return;
       const fill = counted[index] ? labelColour(label) : colour("gap");
       write(pen, label, x, y, { fill, align: "center", size: this.close ? 12.5 : 9.5, bold: label !== "N" });
@@ -163,24 +182,45 @@ class Row {
     });
   }
 
+  /** A mark under each P wave, and a bold one under each that led to no beat. */
+  pWaves() {
+    const { p, blocked } = shown.marks;
+    const y = this.top + this.height - 9;
+    for (const sample of this.page.seconds <= 10 ? p : []) {
+      if (this.holds(sample)) write(this.pen, "p", this.x(sample), y, { align: "center", size: 10, fill: colour("paced") });
+    }
+    for (const sample of blocked) {
+      if (this.holds(sample)) write(this.pen, "P", this.x(sample), y, { align: "center", size: this.close ? 12.5 : 9, fill: colour("bad"), bold: true });
+    }
+  }
+
+  /** @param {number} lead @param {Scale} scale */
   trace(lead, { pixels, drop }) {
     const [values, first] = shown.values(lead, this.first - 1, this.past + 1);
     const zero = this.top + (lead + 0.5) * this.page.lane + drop + mean(values) * pixels;
     const points = thinned(values, Math.floor(this.page.rowSamples / this.page.width / devicePixelRatio));
     const width = this.close ? 1.15 : 0.8;
-    curve(this.pen, points.length, (at) => this.x(first + points[at]), (at) => zero - values[points[at]] * pixels, colour("ink"), width);
+    curve(
+      this.pen,
+      points.length,
+      (at) => this.x(first + points[at]),
+      (at) => zero - values[points[at]] * pixels,
+      colour(state.summary.leftOut.includes(lead) ? "gap" : "ink"),
+      width,
+    );
   }
 
   notes() {
     const presses = state.recording.buttons.map((first) => ({ first, text: "Button" }));
     for (const { first, text } of [...presses, ...remarks("note", "diary")].filter((each) => this.holds(each.first))) {
       box(this.pen, this.x(first), this.top, 1, this.height, colour("accent"), 0.5);
-      tag(this.pen, text.length > 48 ? `${text.slice(0, 47)}…` : text, this.x(first), this.top + this.height - 13, colour("accent"));
+      tag(this.pen, text.length > 48 ? `${text.slice(0, 47)}…` : text, this.x(first), this.top + this.height - 36, colour("accent"));
     }
   }
 }
 
-/** The indices worth drawing: of every `step` values the lowest and the highest, so that no peak is lost. */
+/** The indices worth drawing: of every `step` values the lowest and the highest, so that no peak is lost.
+ * @type {(values: Float32Array, step: number) => number[]} */
 function thinned(values, step) {
   if (step < 3) return [...values.keys()];
   const points = [];
@@ -193,28 +233,4 @@ function thinned(values, step) {
     points.push(Math.min(low, high), Math.max(low, high));
   }
   return points;
-}
-
-/** The two legs, their distance, and ticks that march on at that distance. */
-function drawCalipers(pen, page, rows) {
-  const { from, to } = state.calipers;
-  const apart = Math.abs(to.sample - from.sample);
-  const blue = colour("pick");
-  const lead = state.recording.leads[from.lead];
-  for (const row of rows) {
-    for (const { sample } of [from, to]) row.shade([sample, sample + 1e-6], blue, 1);
-    if (apart > (12 * page.rowSamples) / page.width) {
-      for (let at = from.sample + Math.ceil((row.first - from.sample) / apart) * apart; at < row.past; at += apart) box(pen, row.x(at), row.top, 1.5, 9, blue);
-    }
-    if (!row.holds(from.sample)) continue;
-    const [left, right] = [from, to].map(({ sample }) => row.x(clamp(sample, row.first, row.past))).sort((one, other) => one - other);
-    const ms = (1000 * apart) / state.recording.fs;
-    const parts = [`${Math.round(ms)} ms`, ms >= 200 && `${Math.round(60000 / ms)} bpm`];
-    box(pen, left, from.y, right - left, 1, blue);
-    if (lead.calibrated && row.holds(to.sample) && Math.abs(to.y - from.y) > 3) {
-      box(pen, left, to.y, right - left, 1, blue);
-      parts.push(`${((from.y - to.y) / (MM_A_MILLIVOLT * page.mm * state.gain)).toFixed(2)} mV`);
-    }
-    tag(pen, parts.filter(Boolean).join("   "), right + 5, Math.min(from.y, to.y), blue);
-  }
 }

@@ -1,30 +1,41 @@
 // What the page shows. Each part watches the keys that it draws. Times are samples of the recording.
 
+/** @type {State} */
 export const state = {
-  recording: null, // what never changes: its name, rate, leads and length
-  revision: null, // of the reading and the edits. The trace follows it at once
-  summary: null, // all that follows from them, which takes a little longer
-  status: { progress: null, obstacle: "" },
-  first: 0, // the trace's first sample
-  zoom: 3, // an index into ROW_SECONDS
+  recording: /** @type {Recording} */ ({}), // known before any part starts
+  summary: { revision: "", by: "device", headlines: [], findings: [], remarks: [], changes: [], leftOut: [], undo: null, redo: null },
+  status: { progress: null, obstacle: "", revision: "" },
+  first: 0,
+  zoom: 3,
   gain: 1,
   clean: false,
-  calipers: null, // null when off; else {} or {from, to}, each with a sample and a height
+  calipers: null,
   cursor: null,
-  selection: null, // {beats: [sample]}, {span: [first, past]}, or {set, count, name}
+  selection: null,
   tab: "findings",
+  finding: null,
 };
 
+/** @type {{keys: (keyof State)[], react: () => unknown}[]} */
 const watchers = [];
 
+/** @type {(keys: (keyof State)[], react: () => unknown) => void} */
 export function watch(keys, react) {
   watchers.push({ keys, react });
 }
 
+/** @type {(changes: Partial<State>) => void} */
 export function set(changes) {
-  const changed = Object.keys(changes).filter((key) => state[key] !== changes[key]);
-  Object.assign(state, changes);
-  for (const { keys, react } of watchers) if (keys.some((key) => changed.includes(key))) react();
+  const before = { ...state };
+  const after = { ...Object.assign(state, changes) };
+  for (const { keys, react } of watchers) if (keys.some((key) => before[key] !== after[key])) react();
 }
 
+/** @type {(value: number, low: number, high: number) => number} */
 export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+/** @type {(one: number, other: number) => Span} */
+export const ordered = (one, other) => [Math.min(one, other), Math.max(one, other)];
+
+/** @type {(values: number[]) => number} */
+export const median = (values) => values.toSorted((one, other) => one - other)[values.length >> 1] ?? 0;
