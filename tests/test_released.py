@@ -15,11 +15,13 @@ import pytest
 
 import holter
 import holtersim
+from boardrig import make
 from holter import boards, synthetic
 from holter.analysis import edits
 from holter.boards.device import device_settings
 from holter.dump import codecs, frames
 from holter.settings import Options
+from holtersim.parts.flash import LittleFs
 
 FOLDER = Path(__file__).parent / "released"
 
@@ -69,6 +71,16 @@ def test_released_settings_still_record(path, tmp_path):
     assert len(recording.beats) == len(ecg.beats)
     error = recording.counts() - counts
     assert np.sqrt(np.mean(error**2)) <= (0 if settings["codec"] == "lossless" else 50)
+
+
+def test_a_released_proof_of_the_slow_clock_still_holds():
+    (proof,) = FOLDER.glob("proved-*")
+    model, clocks = make("pico", 1), set()
+    LittleFs(model.flash).create(proof.name).close()
+    boot = next(model.boots())
+    boot.watch = lambda _recorder: clocks.add(boot.cpu.clock.hz)
+    boot.run()
+    assert clocks == {18_000_000}
 
 
 def test_released_edits_still_apply():

@@ -21,6 +21,7 @@ from holter.cli import (
     replay,
     report,
     score,
+    selftest,
     view,
 )
 from holter.cli.common import explain, say
@@ -65,6 +66,7 @@ app.command("analyze", hidden=True)(analyse.analyse)
 app.command()(boards.boards)
 app.command()(build.build)
 app.command()(build.flash)
+app.command()(selftest.selftest)
 app.command()(device.status)
 app.command()(device.pull)
 app.command()(device.monitor)

@@ -123,11 +123,10 @@ def flash(
     if result.kept:
         room = ", in room that the next one lacks" if firmware.board.capacity else ""
         rows.append(("kept", f"{device.count(result.kept, 'recording')}{room}; `holter pull --delete` takes them off"))
+    rows.append(("state", device.state(result.status)))
+    if result.untested:
+        rows.append(("next", "`holter selftest` checks the board in a minute, with the electrodes off"))
     common.warn(device.warnings(result.status))
     done = asdict(replace(result, firmware=None))
     del done["firmware"]
-    common.emit(
-        as_json,
-        {**done, **data, "warning": MAINS_WARNING},
-        common.facts([*rows, ("state", device.state(result.status))]),
-    )
+    common.emit(as_json, {**done, **data, "warning": MAINS_WARNING}, common.facts(rows))

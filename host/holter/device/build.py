@@ -28,6 +28,7 @@ MAIN = "/main.py"
 SETTINGS = "/settings.json"
 SAMPLES = "/samples.bin"  # which holterfw.frontends.file plays
 PACKAGE = "/holterfw"
+FAULT_LOG = "/fault.txt"  # where holterfw.device keeps a traceback
 DEFAULT_FIT = "24h"
 ARCHITECTURES = {name: chip.architecture for name, chip in CHIPS.items()}
 

@@ -65,6 +65,9 @@ class Connection:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         """Leave an interrupted board at its ordinary prompt, and free the port."""
         with contextlib.suppress(OSError):
             if self._transport.in_raw_repl:
@@ -94,11 +97,11 @@ class Connection:
             "`holter flash` installs the recorder"
         )
 
-    def interrupt(self) -> None:
-        """Have the recorder close its recording, and start a fresh interpreter that runs nothing."""
+    def interrupt(self, soft_reset: bool = True) -> None:
+        """Have the recorder close its recording, and start a fresh interpreter that runs nothing, or keep the old."""
         for patience in (min(_FIRST_RETRY, PATIENCE), PATIENCE):
             with self._talking(), contextlib.suppress(TransportError):
-                self._transport.enter_raw_repl(timeout_overall=patience)
+                self._transport.enter_raw_repl(soft_reset, timeout_overall=patience)
                 return
         raise NoAnswer(f"MicroPython does not answer on {self.port}; reset the board and try again")
 
@@ -109,6 +112,11 @@ class Connection:
         if traceback:
             raise BoardError(traceback.decode(errors="replace").strip().splitlines()[-1])
         return bytes(printed)
+
+    def begin(self, code: str) -> None:
+        """Start code on the interrupted board, and leave it running."""
+        with self._talking():
+            self._transport.exec_raw_no_follow(code)
 
     def evaluate(self, expression: str) -> Any:
         """Return the value of an expression on the interrupted board; it must print as a literal."""

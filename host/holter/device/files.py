@@ -74,6 +74,13 @@ class Files:
         files = {f"{folder}/{name}": size for name, kind, size in sorted(entries) if kind != _DIRECTORY}
         return files, [f"{folder}/{name}" for name, kind, _ in entries if kind == _DIRECTORY]
 
+    def walk(self, folder: str) -> dict[str, int]:
+        """Return the paths of all the files below a folder, with their sizes."""
+        found, folders = self.entries(folder)
+        for inner in folders:
+            found |= self.walk(inner)
+        return found
+
     def recordings(self, folder: str) -> dict[str, int]:
         """Return the paths of the recordings in a folder, oldest first, with their sizes."""
         return {path: size for path, size in self.entries(folder)[0].items() if _RECORDING.search(path)}

@@ -2,12 +2,14 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
 from pathlib import Path
 
+from holter.boards import battery
 from holter.boards.chips import CHIPS, ESP32
 from holter.device import build, closing, esp32, identity, ports, restart, status, uf2
-from holter.device.build import MAIN, PACKAGE, SAMPLES, SETTINGS, Firmware
+from holter.device.build import FAULT_LOG, MAIN, PACKAGE, SAMPLES, SETTINGS, Firmware
 from holter.device.connection import BoardError, Connection, NoAnswer
 from holter.device.files import Files
 from holter.device.identity import Say
@@ -17,14 +19,16 @@ ESP32_IMAGE = ESP32.image.url
 KEPT = ".before-holter"
 """What is appended to the name of a file of the user's that is in the way."""
 
-_FAULT_LOG = "/fault.txt"  # which would be about the firmware that is replaced
 _RECORDER_SECONDS = 3.0  # for a recorder to answer; another program never does
 _SPARE_BLOCKS = 12  # of the file system, for the folders, which take two each
 
 
 @dataclass(frozen=True)
 class Result:
-    """`written` files had changed; all were verified. `kept` and `erased` count recordings."""
+    """`written` files had changed; all were verified. `kept` and `erased` count recordings.
+
+    A board is `untested` after its first flash, and for as long as its battery's clock lacks the self-test's proof.
+    """
 
     micropython: str
     files: int
@@ -33,6 +37,7 @@ class Result:
     erased: int
     status: status.Status
     firmware: Firmware | None = field(default=None, repr=False, compare=False)  # as it was fitted to the board
+    untested: bool = False
 
 
 def flash(
@@ -70,7 +75,8 @@ def flash(
             for warning in closing.add_start(Files(connection), undated):
                 say(f"warning: {warning}")
             connection.interrupt()  # forgets the modules that are about to be replaced
-        return _install(connection, firmware, erase, as_found, say)
+        result = _install(connection, firmware, erase, as_found, say)
+    return replace(result, untested=True) if drive else result
 
 
 def _choose_drive(port: str | None, drive: Path | None) -> Path | None:
@@ -135,19 +141,12 @@ def _through_bootsel(
     return restart.reconnect(lambda: [port] if port else sorted(set(ports.serial_ports(family)) - others))
 
 
-def _walk(files: Files, folder: str) -> dict[str, int]:
-    found, folders = files.entries(folder)
-    for inner in folders:
-        found |= _walk(files, inner)
-    return found
-
-
 def _install(connection: Connection, firmware: Firmware, erase: bool, as_found: bool, say: Say) -> Result:
     files = Files(connection)
     root, folders = files.entries("")
     ours = PACKAGE in folders
-    old = {path: size for path, size in root.items() if path in (MAIN, SETTINGS, SAMPLES, _FAULT_LOG)}
-    old |= _walk(files, PACKAGE) if ours else {}
+    old = {path: size for path, size in root.items() if path in (MAIN, SETTINGS, SAMPLES, FAULT_LOG)}
+    old |= files.walk(PACKAGE) if ours else {}
     recordings = files.recordings("")
     try:
         found = identity.ask(connection)
@@ -179,7 +178,16 @@ def _install(connection: Connection, firmware: Firmware, erase: bool, as_found: 
             files.remove(path)
     count = len(recordings) + len(on_card)
     kept, erased = (0, count) if erase else (count, 0)
-    return Result(found.micropython, len(firmware.files), written, kept, erased, status.start(connection), firmware)
+    untested = not ours or _lacks_proof(firmware, list(root))
+    started = status.start(connection)
+    return Result(found.micropython, len(firmware.files), written, kept, erased, started, firmware, untested)
+
+
+def _lacks_proof(firmware: Firmware, paths: list[str]) -> bool:
+    """Tell whether the battery's clock needs the self-test, which has not left its file: see holterfw.power."""
+    hz = firmware.settings["board"].get("battery_hz", firmware.board.clock_hz)
+    proved = any(fnmatch(path, f"/proved-*-{hz}") for path in paths)
+    return battery.unproved_hz(firmware.board, hz) > hz and not proved
 
 
 def _check_room(files: Files, firmware: Firmware, replaced: dict[str, int], erasing_helps: bool) -> None:

@@ -19,6 +19,7 @@ Say = Callable[[str], None]
 _ARCHITECTURES = {0: "bytecode alone", 4: "armv6m", 7: "armv7emsp", 10: "xtensawin", 11: "RISC-V"}  # persistentcode.h
 _ARMV6M, _LATER_ARMS = 4, range(5, 9)  # which load its code too
 _MAGIC_AT, _LITTLEFS_MAGIC = 8, int.from_bytes(b"litt", "little")  # in either of its first two blocks
+_DAMAGED = (ValueError, LookupError, TypeError, AttributeError, HolterError)  # what settings that are not ours raise
 
 
 @dataclass(frozen=True)
@@ -80,21 +81,39 @@ def as_found(firmware: Firmware, found: Identity, files: Files, say: Say) -> Fir
     return build.configure(other)[0] if other and other.mcu != firmware.board.mcu else firmware
 
 
-def _with_settings_of(files: Files) -> Firmware | None:
-    """The battery's clock and the pins held high are today's. Settings that play a file, or are damaged, give None."""
+def installed(files: Files) -> tuple[Board, dict[str, Any]] | None:
+    """Return the board that the settings describe, and those. Settings that play a file, or are damaged, give None."""
     try:
         settings = json.loads(b"".join(files.read(SETTINGS, 0, files.entries("")[0][SETTINGS])))
         table = {key: value for key, value in settings["board"].items() if key != "battery_hz"}
         board = Board(description="as it was set", **table)
-        if board.name in boards.names() and (packaged := boards.load(board.name)).mcu.family == board.chip:
+        if packaged := _packaged(board):
+            board = replace(board, description=packaged.description, chip=packaged.chip)
+        return (board, settings) if board.mcu and board.leads and settings["codec"] else None
+    except _DAMAGED:
+        return None
+
+
+def _packaged(board: Board) -> Board | None:
+    """Return the packaged board of the same name and silicon."""
+    packaged = boards.load(board.name) if board.name in boards.names() else None
+    return packaged if packaged and packaged.mcu.family == board.mcu.family else None
+
+
+def _with_settings_of(files: Files) -> Firmware | None:
+    """The battery's clock and the pins held high are today's."""
+    if not (found := installed(files)):
+        return None
+    board, settings = found
+    try:
+        if packaged := _packaged(board):
             vbus = {key: pin for key, pin in packaged.pins.items() if key == "vbus"}  # older settings lack it
             held = sorted({*packaged.pins.get("hold_high", ()), *board.pins.get("hold_high", ())})
-            pins = vbus | board.pins | ({"hold_high": held} if held else {})
-            board = replace(board, description=packaged.description, chip=packaged.chip, pins=pins)
+            board = replace(board, pins=vbus | board.pins | ({"hold_high": held} if held else {}))
         if settings["board"].get("battery_hz", 0) > battery.clock_hz(board, settings["codec"]):  # a board file's own
             board = replace(board, battery_hz=settings["board"]["battery_hz"])
         return build.build(board, _for_board(settings, board))
-    except (ValueError, LookupError, TypeError, AttributeError, HolterError):
+    except _DAMAGED:
         return None
 
 

@@ -2,6 +2,9 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +16,7 @@ from holter.cli import common
 from holter.device import build
 from holter.device.connection import Connection
 from holter.device.pull import pull
+from holter.device.selftest import selftest
 from holter.dump import Recording, read
 from holter.errors import HolterError
 from holter.formats.source import Source
@@ -32,45 +36,58 @@ _SLICE_SECONDS = 10.0
 _SERVED_SPEED = 10.0  # times real time, while the host talks to the board
 
 
-def _pull(board: "EmulatedBoard", folder: Path, stop: bool) -> list[Path]:
-    """Do what `holter pull --delete` does, through the board's serial port."""
+@contextmanager
+def _connected(board: "EmulatedBoard") -> Iterator[Connection]:
     from holtersim.board.server import Server
 
     with Server(board, speed=_SERVED_SPEED) as server, Connection(server.url) as connection:
+        yield connection
+
+
+def _pull(board: "EmulatedBoard", folder: Path, stop: bool) -> list[Path]:
+    """Do what `holter pull --delete` does, through the board's serial port."""
+    with _connected(board) as connection:
         return [pulled.path for pulled in pull(connection, folder, delete=True, stop=stop).recordings]
 
 
-def _wear(board: "EmulatedBoard", patience: float) -> None:
-    """Let the board record on its battery until the signal ends."""
+def _wear(board: "EmulatedBoard", seconds: float) -> int:
+    """Let the board record on its battery until so far into the signal. Return the clock that it had."""
     board.plug(False)
-    give_up = board.seconds + patience
-    while not board.ended and board.seconds < give_up:
-        board.run(_SLICE_SECONDS)
+    give_up = board.seconds + 2 * seconds + _SLICE_SECONDS
+    while board.signal_seconds < seconds and board.seconds < give_up:
+        board.run(min(_SLICE_SECONDS, seconds - board.signal_seconds + 1e-3))
+    hz = board.clock_hz
     board.plug(True)
     board.run(1.0)
+    return hz
 
 
 def on_board(source: Source, image: Path | None, folder: Path, progress: Progress | None) -> dict[str, Any]:
-    """Flash the default UF2, record a little, pull; wear the board for all of `source`, and pull into `folder`."""
+    """Flash the default UF2, test it, pull; wear it for all of `source`, and pull into `folder`."""
     from holtersim.board.rp2040.heap import HeapWatch
 
     firmware, began = build.configure()[0], time.process_time()
-    board = emulate.wired(firmware.board, firmware.uf2(image), at_electrodes(source, progress))
+    still = np.zeros(firmware.board.fs)  # the ADC goes on until the pull
+    board = emulate.wired(firmware.board, firmware.uf2(image), chain(at_electrodes(source, progress), repeat(still)))
     heap = HeapWatch(board)
     board.run(_BEFORE_THE_PULL_SECONDS)
+    board.timeline.wait_at(0.0)
+    with _connected(board) as connection:
+        failed = [f"{check.name}: {check.detail}" for check in selftest(connection).checks if check.result == "failed"]
     board.timeline.wait_at(0.0)
     with tempfile.TemporaryDirectory() as scratch:
         _pull(board, Path(scratch), stop=False)
     board.run(1.0)
     since, cycles, misses, erases = board.seconds, board.busy_cycles, board.flash_misses, board.flash.erases
-    _wear(board, 2 * source.samples / source.fs + _SLICE_SECONDS)
+    battery_hz = _wear(board, source.samples / source.fs)
 
     during = [each for each in heap.collections if each.at_seconds > since]
     collections = heap.collections[-len(during) - 1 :]  # and the one with which the recording began
     disk = board.files()
     figures = {
         "resets": board.resets,
-        "faults": board.hard_faults + _logged(disk),
+        "faults": failed + board.hard_faults + _logged(disk),
+        "battery_hz": battery_hz,
         "free_flash_bytes": (disk.block_count - disk.used_block_count) * disk.cfg.block_size,
         "erases": board.flash.erases - erases,
         "cycles": board.busy_cycles - cycles,
@@ -94,10 +111,11 @@ def _logged(disk: Any) -> list[str]:
 
 
 def _beats_against(fast: Recording, recording: Recording) -> dict[str, Any]:
-    pairs = match(fast.beats.samples, recording.beats.samples, recording.fs)
+    beats = recording.beats.samples[recording.beats.samples < fast.samples]
+    pairs = match(fast.beats.samples, beats, recording.fs)
     alone = int(np.sum(pairs.min(axis=1) < 0)) if len(pairs) else 0
     return {
-        "beats": len(recording.beats),
+        "beats": len(beats),
         "fast_beats": len(fast.beats),
         "beats_unmatched": alone,
         "beats_error": alone / max(len(fast.beats), 1),
@@ -134,7 +152,7 @@ def bench_day(
     image: common.Image = None,
     as_json: common.Json = False,
 ) -> None:
-    """Record a day with the default Pico UF2 on the board engine, between two pulls. It takes about 15 minutes."""
+    """Record a day with the default Pico UF2 on the board engine, after a self-test and a pull."""
     with tempfile.TemporaryDirectory() as scratch, common.progress_bar("recording the joined records") as progress:
         data = run(find(data_dir, records), parse_time(length), image, keep or Path(scratch), progress)
     rows = {
@@ -144,7 +162,8 @@ def bench_day(
         "flash": f"{data['bytes']:,} bytes, {data['free_flash_bytes']:,} left; {data['erases']:,} erases",
         "beats": f"{data['beats']:,}, and {data['fast_beats']:,} on the fast engine; "
         f"{data['beats_unmatched']:,} are on one alone, {data['beats_error']:.3%}",
-        "load": f"{data['cpu_load']:.2%}: {data['cycles']:,} cycles, {data['flash_misses']:,} cache misses",
+        "load": f"{data['cpu_load']:.2%} of full speed: {data['cycles']:,} cycles, {data['flash_misses']:,} cache "
+        f"misses; it ran at {data['battery_hz'] / 1e6:g} MHz",
         "free heap": f"at least {data['least_free_heap_bytes']:,} bytes, "
         f"{data['least_largest_block_bytes']:,} in one piece",
         "collections": f"{data['collections']:,}, the longest {1e3 * data['longest_collection_seconds']:.1f} ms",

@@ -45,12 +45,19 @@ class Run:
 
 
 class Worn:
-    """A board on the board engine, with `seconds` of a synthetic ECG at its electrodes. `more` is for the engine."""
+    """A board on the board engine, with `seconds` of a synthetic ECG at its electrodes. `more` is for the engine.
 
-    def __init__(self, board: Board, uf2: bytes, seconds: float, **more: Any) -> None:
-        ecg = synthetic.generate(seconds, board.fs, leads=len(board.leads), seed=1)
-        self.pico = wired(board, uf2, [_SCALE * ecg.counts / [lead.gain for lead in ecg.leads]], **more)
-        self._beats = ecg.beats
+    `worn` is another ECG in its place: its millivolts, and the samples of its beats.
+    """
+
+    def __init__(
+        self, board: Board, uf2: bytes, seconds: float, worn: tuple[np.ndarray, np.ndarray] | None = None, **more: Any
+    ) -> None:
+        if worn is None:
+            ecg = synthetic.generate(seconds, board.fs, leads=len(board.leads), seed=1)
+            worn = _SCALE * ecg.counts / [lead.gain for lead in ecg.leads], ecg.beats
+        self.pico = wired(board, uf2, [worn[0]], **more)
+        self._beats: np.ndarray = worn[1]
 
     def run_until(self, done: Callable[[], object], what: str, seconds: float = _ANSWER_SECONDS) -> None:
         """Let time pass until something has happened."""

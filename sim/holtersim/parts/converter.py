@@ -12,6 +12,13 @@ CHUNK = 32768
 _WIDE_CODES = (512, 1536, 2560, 3584)
 _CODES = np.repeat(np.arange(4096, dtype=np.uint16), [9 if code in _WIDE_CODES else 1 for code in range(4096)])
 _NOISE_LSB = 1.6
+TEMPERATURE_INPUT, _CS_TS_EN = 4, 1 << 1
+
+
+def reads_sensor(cs: int) -> bool:
+    """Tell whether the ADC's register CS has the temperature sensor powered and chosen."""
+    return cs >> 12 & 7 == TEMPERATURE_INPUT and bool(cs & _CS_TS_EN)
+
 
 GRID_SECONDS = 1 / 8000
 """An ESP32's input is computed ahead at these intervals, and a conversion takes the nearest."""
@@ -32,8 +39,13 @@ class Converter:
 
     def __init__(self, seed: int, wide_codes: bool = True) -> None:
         self._codes = _CODES if wide_codes else np.unique(_CODES)
+        self.sensor_mv = 706.0  # at 27 °C: data sheet, 4.9.5
         self._random = np.random.default_rng(seed)
         self._noise = self._random.normal(0, _NOISE_LSB, 4 * CHUNK)
+
+    def temperature(self, count: int, supply_mv: float) -> NDArray[np.uint16]:
+        """Convert the chip's temperature sensor so many times."""
+        return self.codes(np.full(count, self.sensor_mv), supply_mv)
 
     def codes(self, millivolts: NDArray[np.float64], supply_mv: float) -> NDArray[np.uint16]:
         """Convert up to CHUNK voltages."""

@@ -14,7 +14,7 @@ _REGULAR, _FOLDER = 0x8000, 0x4000
 
 
 class Files:
-    """A card has one folder. Binary files can be made and appended to; text goes nowhere."""
+    """A card has one folder. Binary files can be made, appended to and read; text goes nowhere."""
 
     def __init__(self, root: LittleFs) -> None:
         self._volumes: dict[str, Volume] = {"": root}
@@ -71,7 +71,9 @@ class Files:
         """The built-in `open`."""
         if mode == "w":
             return io.StringIO()
+        folder, _, name = path.rpartition("/")
+        if mode == "rb":
+            return io.BytesIO(b"".join(self._volume(folder).chunks(name)))
         if mode != "xb":
             raise NotImplementedError(f"mode {mode!r} is not modelled")
-        folder, _, name = path.rpartition("/")
         return self._volume(folder).create(name)

@@ -4,16 +4,20 @@ Every recording is held against what was worn: its length, no gap, and each beat
 """
 
 import json
+import queue
 import time
 from dataclasses import replace
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import wfdb
 
 import holter
 from holter import boards
 from holter.device import build, connection, files
+from holter.device.selftest import hand, selftest
 from holterlab.bench.restarts import Worn, restarts
 from holtersim.board.server import Server
 from holtersim.parts.faults import Faults, Stall
@@ -93,6 +97,66 @@ def test_flash_monitor_pull_record_again_and_pull(desk):
     desk.check(trial, 0, "stopped", "recorded")
     desk.check(day, 1, "stopped", "recorded")
     assert (day.seconds > 50, desk.pico.resets, desk.holter("status")["state"]) == (True, 0, "stopped")
+
+
+def test_the_readmes_flash_selftest_wear_and_pull_on_a_real_record(pico_image, data, cli, tmp_path, monkeypatch):
+    record = wfdb.rdrecord(str(data / "mitdb/100"), channels=[0], sampto=300 * 360).p_signal[:, 0]
+    reference = wfdb.rdann(str(data / "mitdb/100"), "atr", sampto=300 * 360)
+    beats = reference.sample[np.array(reference.symbol) != "+"]
+    desk = Desk(cli, tmp_path, "pico", pico_image.read_bytes(), worn=(record, beats))
+    monkeypatch.setattr(connection, "now", desk.now)
+    monkeypatch.setattr(connection, "PATIENCE", 120)
+    desk.pico.run(2)
+    assert desk.holter("flash", "--board", "pico")["untested"]
+    desk.record(6)
+    tested = desk.holter("selftest")
+    assert (tested["passed"], tested["battery_hz"], tested["state"]) == (True, 18_000_000, "recording")
+    timed = next(check["measured"] for check in tested["checks"] if check["name"] == "kernel time")
+    assert timed["seconds"] == pytest.approx(timed["simulator_seconds"], rel=0.05)
+    assert not desk.holter("flash")["untested"]
+    desk.check(desk.pull("--delete")[0], 0, "stopped", "recorded")  # which the self-test closed
+
+    desk.pico.timeline.wait_at(0.0)
+    desk.holter("pull", "-o", tmp_path, "--delete")
+    desk.pico.plug(False)
+    desk.record(70)
+    assert desk.pico.clock_hz == 18_000_000
+    desk.pico.plug(True)
+    (worn,) = desk.pull("--stop")
+    desk.check(worn, -1, "stopped", "recorded")
+    assert (worn.seconds > 70, desk.pico.resets) == (True, 0)
+
+
+def test_a_selftest_by_hand_finds_the_reported_adc_and_the_board_records_on_battery(desk, monkeypatch):
+    desk = desk(faults=Faults(adc_needs_clock=True))
+    pico, flashes = desk.pico, []
+    pico.rp2040.gpio[25].add_listener(lambda state, _: flashes.append(state == 1))
+    monkeypatch.setattr(hand, "_PRESS_MS", 100_000)  # of a board that runs fast, beside a busy computer
+
+    def person(question):
+        if "Watch" in question:
+            flashes.clear()
+        elif "Pull" in question:
+            steps.put(lambda: (pico.plug(False), pico.run(10), pico.plug(True), pico.run(1)))
+            steps.join()
+        return str(sum(flashes))
+
+    def run(seconds):
+        """Do the person's deeds in the thread that runs the board."""
+        if not steps.empty():
+            steps.get()()
+            steps.task_done()
+        pico.run(seconds)
+
+    steps = queue.Queue()
+    served = SimpleNamespace(send=pico.send, receive=pico.receive, run=run)
+    pico.run(4)
+    with Server(served, speed=SPEED) as server, connection.Connection(server.url) as link:
+        result = selftest(link, person, lambda _words: steps.put(lambda: pico.after(1, pico.press)))
+    outcomes = {check.name: check.result for check in result.checks}
+    # The model's electrodes are on a heart, and cannot be parted or joined.
+    assert [name for name in outcomes if outcomes[name] != "passed"] == ["slow clock", "lead-off", "front end"]
+    assert (result.battery_hz, result.state, pico.resets) == (53_000_000, "recording", 0)
 
 
 def test_two_leads_are_shown_and_pulled_and_one_may_come_off(desk):

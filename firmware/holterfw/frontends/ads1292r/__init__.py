@@ -42,10 +42,14 @@ class Source(Queue):
         self._chip = Chip(frontend)
         self.set_up()
 
+    def registers(self) -> list[tuple[int, int]]:
+        """Return the registers to be set, in order, each with its value."""
+        return self._chip.registers()
+
     def set_up(self) -> None:
         """Reset the chip, and have it convert. One that does not is left powered down."""
         try:
-            self._chip.set_up()
+            self._chip.set_up(self.registers())
         except Fault:
             self._chip.power_down()
             raise

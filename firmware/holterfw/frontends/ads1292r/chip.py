@@ -70,7 +70,7 @@ class Chip:
             (_RESP2, _RLDREF_INT),
         ]
 
-    def set_up(self) -> None:
+    def set_up(self, registers: list[tuple[int, int]]) -> None:
         """Bring the chip from any state to converting, with no frames sent; or raise a Fault that says why not."""
         self._select = Pin(self._frontend["cs"], Pin.OUT, value=1)  # these two the PIO may have had
         self._clock = Pin(self._frontend["sck"], Pin.OUT, value=0)
@@ -86,7 +86,7 @@ class Chip:
             message = "no ADS1292R answers (ID reads {:02x}): check its power, its four SPI wires, RESET and CLKSEL"
             raise Fault(message.format(identity), FRONT_END)
 
-        for register, value in self.registers():
+        for register, value in registers:
             self._send(_WREG | register, 0, value)
             if self._send(_RREG | register, 0, 0) != value:
                 raise Fault("the ADS1292R does not keep its settings: check its SPI wires", FRONT_END)

@@ -14,7 +14,7 @@ from holtersim.board.worn import Signal, Table, Worn
 from holtersim.fast.models.cpu import POWER_CUT
 from holtersim.parts import ad8232
 from holtersim.parts.ads1292r import Ads1292r
-from holtersim.parts.converter import CHUNK, Converter
+from holtersim.parts.converter import CHUNK, Converter, reads_sensor
 from holtersim.parts.faults import Faults
 from holtersim.parts.pins import Peripheral
 from holtersim.profile import Profile
@@ -41,6 +41,7 @@ class EmulatedBoard(TimedPico, Worn):
         self._state.adc_needs_clock = faults.adc_needs_clock
         self.wires: Wires | None = None  # of a front end that is on no SPI bus
         self._stops: list[float] = []
+        self._on_sensor = False  # whether the ADC's latest run was of the temperature, and so none of `starts`
         self.flash.on_write = self._time_write
         if isinstance(table["pins"].get("led"), str):  # one that has a name hangs on the radio
             self.add_radio()
@@ -50,7 +51,7 @@ class EmulatedBoard(TimedPico, Worn):
     def stops(self) -> list[float]:
         """For each of `starts`, the signal's time at the ADC's latest conversion. A chip on SPI has none."""
         latest = self.signal_seconds - self.seconds + self._state.converted_at / 1e9
-        return [*self._stops, latest] if self._state.converted_at else []
+        return [*self._stops, latest] if self._state.converted_at and not self._on_sensor else self._stops
 
     def meter(self, profile: Profile | None, recorder_alone: bool) -> PicoMeter:
         return PicoMeter(self, profile, recorder_alone)
@@ -74,10 +75,13 @@ class EmulatedBoard(TimedPico, Worn):
 
     def _convert(self, frontend: Table, converter: Converter, period: float) -> NDArray[np.uint16]:
         """Return the ADC's next codes. It has been started if the last conversion was not one period ago."""
+        if reads_sensor(self._state.adc.cs):
+            self._stops, self._on_sensor = self.stops, True
+            return converter.temperature(CHUNK, frontend["supply_mv"])
         if self._state.adc.cs >> 12 & 7 != frontend["output"] - _FIRST_ADC_GPIO:
             return np.zeros(1, np.uint16)
         if period and not 0 < self._state.converted_at > self.clock.nanos - 1e9 * period:
-            self._stops = self.stops
+            self._stops, self._on_sensor = self.stops, False
             self.timeline.start_sampling()
         now = self.signal_seconds
         if self.faults.is_silent(now + period / 2):

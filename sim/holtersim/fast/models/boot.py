@@ -112,7 +112,7 @@ class Boot:
             raise SimulationError(f"there is no model of the front end {frontend['driver']}")
         if self.cpu.chip in RP2S:
             rp2040 = self._machine.mem32 = Rp2040(self.cpu, self.pins, self.watchdog, self._board.faults)
-            self._machine.ADC = rp2040.adc
+            self._machine.ADC = rp2040
             self.cpu.modules["rp2"] = SimpleNamespace(DMA=rp2040.dma)
             self.cpu.modules["uctypes"] = SimpleNamespace(addressof=rp2040.addressof)
         models[frontend["driver"]](frontend)

@@ -16,6 +16,7 @@ SOFT_RESET = "soft reset"
 RP2S = ("rp2040", "rp2350")
 ESP32S = ("esp32", "esp32s3")  # the families of MicroPython's port esp32
 
+_TICKS_PERIOD = 1 << 30
 _QUEUE_DEPTH = 8  # MICROPY_SCHEDULER_DEPTH: further callbacks are dropped
 _CALENDAR_AFTER_RESET = {**dict.fromkeys(RP2S, datetime(2021, 1, 1)), **dict.fromkeys(ESP32S, datetime(2000, 1, 1))}
 _HZ_AFTER_RESET = {"rp2040": 125_000_000, "rp2350": 150_000_000, **dict.fromkeys(ESP32S, 160_000_000)}
@@ -45,6 +46,7 @@ class Cpu(Machine):
         self.hz_set = _HZ_AFTER_RESET[chip]  # what `freq` says; until that is set, cycles take `clock_hz`'s time
         self.peripheral_hz = _PERIPHERAL_HZ
         self.timers = 0  # that are running
+        self.modules["time"].ticks_cpu = lambda: (self.clock.busy + self.clock.idle) % _TICKS_PERIOD
         self._resume = resume
         self._offset = 0.0
         self._pending: deque[tuple[Callable[[Any], None], Any]] = deque()

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from holtersim.errors import SimulationError
 from holtersim.fast.models.cpu import Cpu, Watchdog
 from holtersim.parts.ad8232 import Ad8232
-from holtersim.parts.converter import CHUNK, Converter
+from holtersim.parts.converter import CHUNK, TEMPERATURE_INPUT, Converter, reads_sensor
+from holtersim.parts.counter import FrequencyCounter
 from holtersim.parts.faults import Faults
 from holtersim.parts.pins import Pins
 
@@ -38,6 +39,7 @@ class Silicon(NamedTuple):
     adc: int
     watchdog: int
     resets: int
+    counter: int  # FC0_REF_KHZ, the first register of the frequency counter
     adc_request: int
     channels: int
     wide_codes: bool  # erratum RP2040-E11
@@ -64,6 +66,7 @@ SILICON = {
         0x4004_C000,
         0x4005_8000,
         0x4000_C000,
+        0x4000_8080,
         adc_request=36,
         channels=12,
         wide_codes=True,
@@ -73,6 +76,7 @@ SILICON = {
         0x400A_0000,
         0x400D_8000,
         0x4002_0000,
+        0x4001_008C,
         adc_request=48,
         channels=16,
         wide_codes=False,
@@ -223,7 +227,9 @@ class Dma:
 
 
 class Rp2040:
-    """The registers of the chip that `cpu` names, as `machine.mem32`."""
+    """The registers of the chip that `cpu` names, as `machine.mem32`; and called, `machine.ADC`."""
+
+    CORE_TEMP = TEMPERATURE_INPUT
 
     def __init__(self, cpu: Cpu, pins: Pins, watchdog: Watchdog, faults: Faults) -> None:
         self.silicon = silicon = SILICON[cpu.chip]
@@ -233,6 +239,7 @@ class Rp2040:
         self.claimed: set[int] = set()
         self.feeders: list[Callable[[], None]] = []  # other sources for the DMA, brought up to date with the ADC
         self._cpu = cpu
+        self.counter = FrequencyCounter(lambda: (cpu.clock.hz, cpu.peripheral_hz, _ADC_HZ, _ADC_HZ))
         self._pins = pins
         self._watchdog = watchdog
         self._faults = faults
@@ -241,7 +248,7 @@ class Rp2040:
         self._amplifier: Ad8232 | None = None
         self._input = 0
         self._registers = {CS: 0, FCS: 0, DIV: 0}
-        self._converter = Converter(faults.seed, silicon.wide_codes)
+        self.converter = Converter(faults.seed, silicon.wide_codes)
         self._period = 0.0  # seconds between conversions; 0 while the ADC rests
         self._began = 0.0
         self._converted = 0
@@ -277,7 +284,7 @@ class Rp2040:
         if any(self.channels[number].left for number in self.free_channels()[:2]):
             raise SimulationError("SPI was given a DMA channel that is still busy")
 
-    def adc(self, _pin: Any) -> None:
+    def __call__(self, _pin: Any) -> None:
         """`machine.ADC`, which powers the converter."""
         self._registers[CS] |= _CS_EN
 
@@ -295,6 +302,8 @@ class Rp2040:
 
     def __getitem__(self, address: int) -> int:
         """Read a register."""
+        if 0 <= address - self.silicon.counter < FrequencyCounter.BYTES:
+            return self.counter.read(address - self.silicon.counter)
         if address == self.silicon.resets + _RESET_DONE:
             return 0 if self._in_reset else _RESET_ADC
         self.catch_up()
@@ -311,6 +320,9 @@ class Rp2040:
         if address == self.silicon.watchdog + _CLEAR_ALIAS:
             if value & _WATCHDOG_ENABLE:
                 self._watchdog.timeout = None
+            return
+        if 0 <= address - self.silicon.counter < FrequencyCounter.BYTES:
+            self.counter.write(address - self.silicon.counter, value)
             return
         if self._cpu.chip == "rp2350" and address & ~0x30FF == _RP2350_PADS and value == _PAD_IE:
             if address & _CLEAR_ALIAS == _CLEAR_ALIAS:
@@ -374,7 +386,9 @@ class Rp2040:
         return waiting
 
     def _convert(self, amplifier: Ad8232) -> NDArray[np.uint16]:
+        if reads_sensor(self._registers[CS]):
+            return self.converter.temperature(CHUNK, amplifier.supply_mv)
         if self._registers[CS] >> 12 & 7 != self._input:
             return np.zeros(CHUNK, np.uint16)
         output = amplifier.output_mv(self._began + self._converted * self._period, self._period, CHUNK)
-        return self._converter.codes(output, amplifier.supply_mv)
+        return self.converter.codes(output, amplifier.supply_mv)
