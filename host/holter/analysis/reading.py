@@ -19,6 +19,7 @@ from holter.analysis import arrays, events, names
 from holter.analysis import labels as table
 from holter.analysis.events import pacing, timeline
 from holter.analysis.events.intervals import Rhythm, touches_rising
+from holter.analysis.measurements import Averages, Intervals
 from holter.analysis.memo import FORGETFUL, Memo
 from holter.analysis.names import NOISE, RHYTHMS
 from holter.analysis.remarks import Remark
@@ -71,6 +72,8 @@ class Reading:
     rejected: Mapping[str, Sequence[Span]] = field(default_factory=dict)  # by kind of event: see `events.of`
     left_out: Sequence[int] = ()  # the leads that were not read
     memo: Memo = FORGETFUL  # what its copies need not work out again: see `remembering`
+    average_beats: np.ndarray | None = None  # as `measurements.measure` left them: see `averages`
+    wave_bounds: np.ndarray | None = None  # each beat's own waves: see `measurements.complexes`
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -122,6 +125,16 @@ class Reading:
         rejected = {kind: np.divide(own, self.fs).tolist() for kind, own in self.rejected.items() if kind != NO_LEVEL}
         measured = self.families, self.st_uv, self.outlines_uv
         return trend(self.samples / self.fs, *measured, np.flatnonzero(conducted), rejected, self.memo)
+
+    @cached_property
+    def averages(self) -> Averages | None:
+        """The average beat of each five minutes, with its bounds and intervals. The device's reading has none."""
+        return None if self.average_beats is None else Averages.of(self.average_beats, self.rhythm_at, self.remarks)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """PR, QRS, QT and QTc over the whole recording."""
+        return Intervals.none("this reading measures none") if self.averages is None else self.averages.intervals()
 
     def events(self, **thresholds: float) -> events.Events:
         """Find rates, pauses, ectopy, rhythms and variability. The keywords are the fields of `Thresholds`."""

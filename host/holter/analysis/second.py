@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from holter.analysis import cache, edits
+from holter.analysis import cache, edits, measurements, waves
 from holter.analysis.events.intervals import touches
+from holter.analysis.measurements import complexes
 from holter.analysis.reading import DEVICE, HOST, NOISE, Reading
 from holter.analysis.st import levels
 from holter.dump import Recording
@@ -71,12 +72,21 @@ def automatic(recording: Recording, progress: Progress | None = None, leave_out:
     """Return the host's reading before any edits."""
     from holter.analysis.beats import TEMPLATE_BEFORE, TEMPLATE_RATE
 
-    first, last = shared(progress, 9, 1)
+    stages = shared(progress, 4, 9, 1, 1)
     with spooled(_without_leads(recording, leave_out) if leave_out else recording) as recording:
-        reading = replace(beats_and_rhythms(recording, first), left_out=tuple(sorted(set(leave_out))))
+        found = waves.find(recording, stages[0])
+        reading = beats_and_rhythms(recording, stages[1])
+        reading = replace(
+            reading,
+            left_out=tuple(sorted(set(leave_out))),
+            average_beats=measurements.measure(recording, reading, found, stages[2]),
+            wave_bounds=complexes.kept(reading.samples, reading.blocked, found),
+        )
         if reading.templates is not None:
             templates = levels.Templates(reading.templates, TEMPLATE_RATE, TEMPLATE_BEFORE)
-            measured = levels.measure(recording, reading.samples, reading.labels, reading.families, templates, last)
+            measured = levels.measure(
+                recording, reading.samples, reading.labels, reading.families, templates, stages[3]
+            )
             reading = replace(reading, **measured._asdict())
     return reading.with_beats(_hidden(recording, reading), "Q")
 

@@ -15,7 +15,7 @@ from holter.times import format_time
 @common.with_flags(Thresholds, *common.INPUT)
 def analyse(
     dump: common.AnyFile,
-    output: Annotated[str, typer.Option("-o", "--output", metavar="OUT", help="Beats and rhythms go to OUT.ann.")],
+    output: Annotated[str, typer.Option("-o", "--output", metavar="OUT", help="Writes OUT.ann and OUT.waves.")],
     *,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a row for each beat: .csv, or .txt for Kubios.")
@@ -40,16 +40,24 @@ def analyse(
     if not output:
         raise HolterError("-o names no file")
     path = path if path.suffix.lower() == annotations.ENDING else path.with_name(path.name + annotations.ENDING)
-    recording.refuse_to_overwrite(path)
-    with files.created(path, force) as draft, common.progress_bar(f"reading {dump.name}") as progress:
+    waves = path.with_suffix(annotations.WAVES_ENDING)
+    for each in (path, waves):
+        recording.refuse_to_overwrite(each)
+    with (
+        files.created(path, force) as draft,
+        files.created(waves, force) as waves_draft,
+        common.progress_bar(f"reading {dump.name}") as progress,
+    ):
         reading = second.analyse(recording, progress, ignore_edits)
         annotations.write_reading(reading, draft)
+        annotations.write_waves(reading, waves_draft)
         if table:
             beats.write(reading, recording.start, table, force)
 
     data = {
         "dump": dump,
         "path": path,
+        "waves": waves,
         "table": table,
         "reading": reading.by,
         "edits": reading.changes,
@@ -63,5 +71,6 @@ def analyse(
     rows = [("length", f"{format_time(recording.seconds)}, of which {unreadable:,.1f} s are unreadable")]
     rows += [("" if number else "a person's edits", change) for number, change in enumerate(reading.changes)]
     sections = [(data, rows), events.beats(reading), events.section(reading.events(**limits))]
-    sections += [events.st_section(recording, reading), ({}, [("written", f"{path}, {table}" if table else str(path))])]
+    written = ", ".join(str(each) for each in (path, waves, table) if each)
+    sections += [events.intervals(reading), events.st_section(recording, reading), ({}, [("written", written)])]
     events.emit(as_json, sections)

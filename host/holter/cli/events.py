@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from holter.analysis import labels, st
+from holter.analysis import labels, measurements, st
 from holter.analysis.events import Events, Kind
 from holter.analysis.reading import DEVICE, HOST, Reading
 from holter.cli import common
@@ -32,6 +32,7 @@ _FIGURES = {
     "fastest_bpm": "fastest {:.0f} bpm",
 }
 _MOST_ST_ROWS = 20
+_TREND = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qtc_bazett_ms")
 
 
 def emit(as_json: bool, sections: Sequence[Section]) -> None:
@@ -49,6 +50,27 @@ def beats(reading: Reading) -> Section:
     counts, total = {label: int(np.sum(reading.beats.labels == label)) for label in given}, len(reading.beats)
     shares = ", ".join(f"{count:,} {label}" for label, count in counts.items() if count)
     return {"beats": total, "labels": counts}, [("beats", f"{total:,}: {shares}" if total else "none")]
+
+
+def intervals(reading: Reading) -> Section:
+    whole, averages = reading.intervals, reading.averages
+    lengths = {"PR": whole.pr_ms, "QRS": whole.qrs_ms, "QT": whole.qt_ms}
+    lines = {name: f"{ms:.0f} ms" if ms else f"withheld: {whole.withheld[name]}" for name, ms in lengths.items()}
+    if whole.qt_ms:
+        lines["QT"] += f"; QTc {whole.qtc_ms:.0f} ms by Fridericia, {whole.qtc_bazett_ms:.0f} by Bazett"
+    if whole.qrs_ms and whole.paced:
+        lines["QRS"] += ", paced"
+    findings, trend = averages.findings() if averages else [], []
+    for name, kind in (("PR", measurements.FIRST_DEGREE), ("QRS", measurements.WIDE_QRS)):
+        if seconds := sum(each.past - each.first for each in findings if each.kind == kind) / reading.fs:
+            lines[name] += f"; {kind} for {format_time(round(seconds))}"
+    if averages:
+        columns = {name: np.rint(getattr(averages, name)) for name in _TREND}
+        for row, (start, stop) in enumerate((averages.spans / reading.fs).tolist()):
+            own = {name: None if np.isnan(values[row]) else float(values[row]) for name, values in columns.items()}
+            trend.append({"start": start, "stop": stop, **own})
+    data = whole.as_dict() | {"findings": [each._asdict() for each in findings], "trend": trend}
+    return {"intervals": data}, list(lines.items())
 
 
 def st_section(recording: Recording, reading: Reading) -> Section:
@@ -104,6 +126,7 @@ def section(events: Events) -> Section:
 
     rates = {name: f"{name} {{:.0f}} bpm" for name in ("lowest", "mean", "highest")}
     spreads = {"sdnn_ms": "SDNN {:.0f} ms", "rmssd_ms": "RMSSD {:.0f} ms", "pnn50_percent": "pNN50 {:.1f} %"}
+    spreads |= {"sdann_ms": "SDANN {:.0f} ms", "triangular_index": "triangular index {:.1f}", "lf_hf": "LF/HF {:.2f}"}
     return {"events": summary}, [
         *((kind.name, rhythm(kind)) for kind in events.named),
         ("heart rate", given(rates, summary["heart_rate"])),

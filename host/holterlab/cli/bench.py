@@ -23,6 +23,7 @@ from holterlab.bench import (
     speed,
     st,
     view,
+    waves,
 )
 
 app = typer.Typer(no_args_is_help=True, help="Measure the firmware on a folder of reference records.")
@@ -31,6 +32,7 @@ app.command("paper-detectors")(paper_detectors.bench_paper_detectors)
 app.command("st")(st.bench_st)
 app.command("classify")(classify.bench_classify)
 app.command("beats")(beats.bench_beats)
+app.command("waves")(waves.bench_waves)
 app.command("rhythm")(rhythm.bench_rhythm)
 app.command("folds")(folds.bench_folds)
 app.command("hermite")(hermite.bench_hermite)

@@ -65,6 +65,12 @@ def cross_entropy(scores: Array, allowed: Array) -> Array:
     return -(best + xp.log(xp.exp(logs - best[..., None]).sum(axis=-1))).mean()
 
 
+def binary_cross_entropy(scores: Array, truth: Array) -> Array:
+    """Return the loss of each of some log odds. It is 0 where the `truth` is NaN, which is to say unknown."""
+    xp = namespace(scores)
+    return xp.isfinite(truth) * (xp.logaddexp(scores, 0) - scores * xp.nan_to_num(truth))
+
+
 def fit(
     loss: Callable[[Tree, Any], Array],
     weights: Tree,

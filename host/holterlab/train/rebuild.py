@@ -12,6 +12,7 @@ from holter import files
 from holter.analysis import network
 from holter.analysis.beats import network as beat_networks
 from holter.analysis.hermite.svm import MODELS
+from holter.analysis.measurements import calipers
 from holter.analysis.rhythms import judges
 from holter.analysis.waves import unet
 from holter.cli import common
@@ -25,6 +26,7 @@ from holterlab.train.hermite import train as hermite
 from holterlab.train.labels import corpus
 from holterlab.train.labels.train import shipped
 from holterlab.train.rhythms.train import train as train_rhythms
+from holterlab.train.waves.calipers import train as train_calipers
 from holterlab.train.waves.train import train as train_waves
 from holterlab.train.weights import save_arrays
 from holtermpy.mpy import firmware_root
@@ -71,6 +73,10 @@ def _waves(job: Job) -> None:
     network.save(job.drafts[0], train_waves(job.data, job.seed, job.progress))
 
 
+def _calipers(job: Job) -> None:
+    calipers.save(job.drafts[0], train_calipers(job.data, job.seed, job.progress))
+
+
 def _beats(job: Job) -> None:
     save_arrays(job.drafts[0], beat_networks.as_arrays(train_beats(job.data, job.seed, job.progress)))
 
@@ -84,6 +90,7 @@ MODELS_BY_NAME = {
     "device-labels": Part(_labels, [WEIGHTS]),
     "hermite-svm": Part(_hermite, [MODELS / f"{method.name}.npz" for method in hermite.SHIPPED], ["sklearn"]),
     "waves": Part(_waves, [unet.WEIGHTS]),
+    "calipers": Part(_calipers, [calipers.WEIGHTS]),
     "beats": Part(_beats, [beat_networks.WEIGHTS]),
     "rhythms": Part(_rhythms, [judges.WEIGHTS]),
 }

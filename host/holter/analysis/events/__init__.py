@@ -188,7 +188,7 @@ class Events:
             **{kind: self._episodes(kind) for kind in ("bradycardia", "tachycardia", "pause")},
             **{label: ectopic(label) for label in "SV"},
             **{kind.key: self.figures(kind) for kind in self.named},
-            "variability": {name: _rounded(value) for name, value in asdict(self.variability).items()},
+            "variability": {name: _rounded(value) for name, value in self.variability.as_dict().items()},
             "thresholds": asdict(self.thresholds),
         }
 

@@ -18,7 +18,7 @@ _JOIN_SECONDS = 4  # the transform is circular, so the end is led back to the st
 _BEAT_SECONDS = 2  # which hold a beat at any rate over 30 a minute
 _REACH = 30  # such windows on either side: a minute
 _QUANTILE = 0.7  # of their heights. So noise may fill 30 % of the two minutes, and a standstill 70 %
-_LEAST_MV = 0.2  # a lead with less has no QRS, and its P waves or its noise must not be magnified to the size of one
+LEAST_MV = 0.2  # a lead with less has no QRS, and its P waves or its noise must not be magnified to the size of one
 
 
 def filtered(millivolts: NDArray[np.floating], fs: float, rate: int = RATE, low: float = BAND[0]) -> Floats:
@@ -43,7 +43,7 @@ def heights(signal: Floats) -> Floats:
     leads, starts = np.ascontiguousarray(signal.T), np.arange(0, max(len(signal) - step // 2, 1), step)
     each = np.maximum.reduceat(leads, starts, axis=1) - np.minimum.reduceat(leads, starts, axis=1)
     near = sliding_window_view(np.pad(each, [(0, 0), (_REACH, _REACH)], "symmetric"), 2 * _REACH + 1, axis=1)
-    usual = np.sort(near, axis=2)[..., round(2 * _REACH * _QUANTILE)].clip(_LEAST_MV)
+    usual = np.sort(near, axis=2)[..., round(2 * _REACH * _QUANTILE)].clip(LEAST_MV)
     return np.repeat(usual, np.diff(starts, append=len(signal)), axis=1).T
 
 

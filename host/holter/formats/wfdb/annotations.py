@@ -5,14 +5,19 @@ from collections.abc import Iterable
 from heapq import merge
 from pathlib import Path
 
+import numpy as np
+
+from holter.analysis.measurements import complexes
 from holter.analysis.reading import NOTES, Reading
 from holter.dump import Beats
 
-ENDING = ".ann"
+ENDING, WAVES_ENDING = ".ann", ".waves"
 
 # From ecgcodes.h: NORMAL, SVPB, PVC, FUSION, UNKNOWN, PACE; NOTE, RHYTHM, VFON, VFOFF.
 _CODES = {"N": 1, "S": 9, "V": 5, "F": 6, "Q": 13, "/": 12, '"': 22, "+": 28, "[": 32, "]": 33}
 _SKIP, _AUX = 59, 63
+
+_NUM, _ONSET, _OFFSET, _PEAKS = 60, 39, 40, np.array([24, 1, 27])  # NUM, WFON, WFOFF; PWAVE, NORMAL, TWAVE
 
 _Annotation = tuple[int, str, str]
 """A sample, a symbol and a note."""
@@ -36,6 +41,24 @@ def write_reading(reading: Reading, path: Path, first: int = 0, past: int | None
                 marks += [(onset, "[", ""), (end, "]", "")]
     beats = _of_beats(reading.beats.within(first, past))
     path.write_bytes(_encoded(merge(marks, beats, key=lambda annotation: annotation[0])))
+
+
+def write_waves(reading: Reading, path: Path) -> None:
+    """Write `(` `p` `)`, `(` `N` `)` and `(` `t` `)` as in the QT database's `q1c`, with `num` 0, 1 and 2.
+
+    Every QRS is N: its label is in the other file. A day has a million of these, so they are encoded together.
+    """
+    kinds, times = complexes.listed(reading)
+    steps = np.diff(times.ravel(), prepend=0).reshape(-1, 3)
+    far = np.flatnonzero(steps > 1023)
+    skips = np.column_stack([np.full(len(far), _SKIP << 10), steps.flat[far] >> 16, steps.flat[far] & 0xFFFF])
+    steps.flat[far] = 0
+    words = np.empty((len(kinds), 4), "<u2")
+    words[:, 0], words[:, 1] = _ONSET << 10 | steps[:, 0], _NUM << 10 | kinds.astype(np.int64)
+    words[:, 2], words[:, 3] = _PEAKS[kinds] << 10 | steps[:, 1], _OFFSET << 10 | steps[:, 2]
+    places = 4 * (far // 3) + np.array([0, 2, 3])[far % 3]
+    rate = _encoded([(0, '"', f"## time resolution: {reading.fs:.12g}")])
+    path.write_bytes(rate[:-2] + np.insert(words.ravel(), np.repeat(places, 3), skips.ravel()).tobytes() + rate[-2:])
 
 
 def _of_beats(beats: Beats) -> Iterable[_Annotation]:

@@ -61,3 +61,21 @@ def ludb(record: Path) -> Marked:
         strip.marks[:, P] = 0
     strip.marks[: beats[0, 0], :FIBRILLATION] = strip.marks[beats[-1, 1] :, :FIBRILLATION] = np.nan
     return strip
+
+
+def by_beat(waves: dict[int, NDArray[np.float64]]) -> NDArray[np.float64]:
+    """Return a row for each QRS of `bounds`: its peak, and then the five bounds that are measured; NaN if unmarked."""
+    qrs, rows = waves[QRS], np.full((len(waves[QRS]), 6), np.nan)
+    rows[:, [3, 0, 4]] = qrs
+    for kind, step, columns, own in ((P, 0, [1, 2], [0, 2]), (T, -1, [5], [2])):
+        beats = (np.searchsorted(qrs[:, 1], waves[kind][:, 1]) + step).clip(0, len(qrs) - 1)
+        after = waves[kind][:, 1] - qrs[beats, 1]
+        near = (after > 0) & (after < 0.7) if kind == T else (after < 0) & (after > -0.5)
+        rows[beats[near, None], columns] = waves[kind][near][:, own]
+    return rows
+
+
+def medians(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the median of each column, or NaN if fewer than half of the rows have it."""
+    known = [column[np.isfinite(column)] for column in rows.T]
+    return np.array([np.median(column) if 2 * len(column) >= len(rows) else np.nan for column in known])

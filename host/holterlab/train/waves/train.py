@@ -25,7 +25,7 @@ def loss(weights: Weights, batch: tuple[Array, Array]) -> Array:
     inputs, marks = batch
     xp, features = namespace(inputs), unet.features(weights, inputs)
     scores = xp.stack([unet.scores(weights, features[:1]), unet.scores(weights, features)])
-    return (_WORTH * xp.isfinite(marks) * (xp.logaddexp(scores, 0) - scores * xp.nan_to_num(marks))).mean() * unet.KINDS
+    return (_WORTH * fitting.binary_cross_entropy(scores, marks)).mean() * unet.KINDS
 
 
 def first_network(rng: Rng, ludb: list[Marked], noise: Noise, progress: Progress | None = None) -> Weights:
