@@ -25,12 +25,12 @@ class Stale(HolterError):
 class Review:
     """Shows the device's reading until the host's is made. Only the host's can be edited."""
 
-    def __init__(self, recording: Recording, reading: str = HOST, ignore_edits: bool = False, **limits: float) -> None:
+    def __init__(self, recording: Recording, reading: second.Choice = HOST, ignore_edits: bool = False, **limits: float) -> None:
         second.check(reading)
         Thresholds(**limits)
         self._recording, self._lock = recording, threading.Lock()
         _ = recording.gaps, recording.warnings  # worked out once, and not in every copy
-        self._file = EditsFile(recording) if reading == HOST and not ignore_edits else None
+        self._file = EditsFile(recording) if reading != DEVICE and not ignore_edits else None
         self._fault = ""  # why no edit can be made, if that will not pass
         self.progress: float | None = None  # of the second reading, while it is made
         self._wanted = threading.Event()  # set while it is to be made
@@ -42,6 +42,7 @@ class Review:
         else:
             self._fault = "the edits are left out, and no new ones can be made. Leave out --ignore-edits"
         cached = cache.find(recording, self._left_out) if reading == HOST else None
+        cached = second.choose(recording, reading) if isinstance(reading, Reading) else cached
         self._state = State.of(cached or Reading.of_device(recording), None, **limits)
         if reading == HOST and not cached:
             self._ask_for_reading()

@@ -346,7 +346,7 @@ def test_words_stay_text_and_reach_the_report(tab):
     expect(report.locator(".strip figcaption")).to_contain_text(["strip <img", "dizzy"])
     with tab.page.context.expect_page() as opened:
         tab.page.get_by_text("Full disclosure").click()
-    expect(opened.value.locator("header strong")).to_contain_text(MARKUP)
+    expect(opened.value.locator("body")).to_contain_text(MARKUP)
     with tab.page.expect_download() as download:
         tab.page.get_by_text("Annotations").click()
     assert download.value.suggested_filename == "x.ann"

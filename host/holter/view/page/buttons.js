@@ -58,10 +58,10 @@ export function bind(groups) {
   const byKey = new Map(Object.values(commands).flatMap((command) => command.keys.map((key) => [key, command])));
   addEventListener("keydown", (event) => {
     const target = /** @type {HTMLElement} */ (event.target);
-    const typing = target.matches("textarea, select, input:not([type=checkbox])");
+    const typing = target.matches("textarea, select, input:not([type=checkbox])") && !target.closest("dialog:not([open])");
     if (typing && event.key === "Escape") target.blur();
     if (help.open && event.key === "?") return help.close();
-    if (typing || target.closest("dialog") || $("dialog[open]") || (target.matches("button, input") && [" ", "Enter"].includes(event.key))) return;
+    if (typing || $("dialog[open]") || (target.matches("button, input") && [" ", "Enter"].includes(event.key))) return;
     const command = byKey.get(chord(event));
     if (!command) return;
     event.preventDefault();

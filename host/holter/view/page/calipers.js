@@ -9,7 +9,7 @@ import { when } from "./words.js";
 
 /** @import { Row } from "./paper.js" */
 
-const NAMES = ["PR", "QRS", "QT", "RR", "PP", "Pause", "ST"];
+const INTERVALS = ["PR", "QRS", "QT", "RR", "PP", "Pause"]; // these have no height, however the hand strayed
 const LEVEL_PIXELS = 3; // legs that differ less in height measure time alone
 
 /** What the pair in hand measures, if it is open and on the screen.
@@ -38,9 +38,9 @@ export function keepMeasurement() {
   const { first: from, last: to, lead, value } = found;
   /** @type {(text: string) => Promise<void>} */
   const keep = async (text) => {
-    if (await edit({ do: "caliper", lead, from, to, text: text || "Interval", ...(value === null ? {} : { mv: value }) })) set({ calipers: {} });
+    if (await edit({ do: "caliper", lead, from, to, text: text || "Interval", ...(value === null || INTERVALS.includes(text) ? {} : { mv: value }) })) set({ calipers: {} });
   };
-  ask(`Keep ${inWords(found)} at ${when(from)}`, "What it is, such as QT. The report prints it.", "", keep, NAMES);
+  ask(`Keep ${inWords(found)} at ${when(from)}`, "What it is, such as QT. The report prints it.", "", keep, [...INTERVALS, "ST", "Amplitude"]);
 }
 
 /** @type {(pen: Pen, rows: Row[]) => void} */

@@ -109,7 +109,7 @@ export class Row {
     const { fs } = state.recording;
     const across = page.width / page.seconds / SPEED;
     /** @type {[number, string][]} */
-    const grids = across >= 2.5 ? [[1, "fine"], [5, "heavy"]] : across >= 1.4 ? [[5, "fine"], [25, "heavy"]] : [[125, "fine"]];
+    const grids = across >= 2.2 ? [[1, "fine"], [5, "heavy"]] : across >= 1.4 ? [[5, "fine"], [25, "heavy"]] : [[125, "fine"]];
     /** @type {(value: number) => number} */
     const crisp = (value) => Math.round(value * devicePixelRatio) / devicePixelRatio;
     for (const [mm, name] of grids) {

@@ -13,7 +13,7 @@ import { offset, sentence, when } from "./words.js";
 const EVERY_STRIP = "all";
 const DAY = 86400;
 
-const conclusion = el("textarea", { id: "conclusion", ariaLabel: "Conclusion", placeholder: "It opens the report." });
+const conclusion = el("textarea", { id: "conclusion", ariaLabel: "Conclusion", placeholder: "It goes on the first page." });
 const [sentences, strips, changes] = [el("div"), el("div", { id: "strips" }), el("ul", { id: "changes" })];
 const signature = el("div.line", { id: "signature" });
 const stretch = el("select", { ariaLabel: "Stretch" });
