@@ -25,7 +25,9 @@ class Stale(HolterError):
 class Review:
     """Shows the device's reading until the host's is made. Only the host's can be edited."""
 
-    def __init__(self, recording: Recording, reading: second.Choice = HOST, ignore_edits: bool = False, **limits: float) -> None:
+    def __init__(
+        self, recording: Recording, reading: second.Choice = HOST, ignore_edits: bool = False, **limits: float
+    ) -> None:
         second.check(reading)
         Thresholds(**limits)
         self._recording, self._lock = recording, threading.Lock()

@@ -37,7 +37,10 @@ def reading(once: Reading, times: int) -> Reading:
         once,
         length=times * once.length,
         **{name: np.add.outer(starts, getattr(once, name)).ravel() for name in ("samples", "blocked")},
-        **{name: np.concatenate([getattr(once, name)] * times) for name in ("labels", "families", "st_uv", "outlines_uv")},
+        **{
+            name: np.concatenate([getattr(once, name)] * times)
+            for name in ("labels", "families", "st_uv", "outlines_uv")
+        },
         rhythms={name: merge(_spans(own, starts)) for name, own in once.rhythms.items()},
         unreadable=merge(_spans(once.unreadable, starts)),
         gaps=merge(_spans(once.gaps, starts)),
