@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -142,6 +143,10 @@ def test_edits_lie_beside_the_file_and_outlive_the_cache_the_codec_and_more_rows
     table.write_text(whole.replace("time", "Time"))
     with pytest.raises(HolterError, match=r"belongs to another file than night\.csv"):
         holter.analyse(table)
+
+
+def test_released_edits_of_a_file_that_is_no_dump_still_apply():
+    assert notes(holter.open_recording(Path(__file__).parents[1] / "released/v2-replayed.npz", start=0.4)) == ["dizzy"]
 
 
 def test_the_edits_of_a_download_or_of_a_file_in_an_archive_are_outside_them(table, tmp_path, monkeypatch):
