@@ -9,8 +9,10 @@ import numpy as np
 from holter import files
 from holter.analysis.events.intervals import Rhythm, touches_rising
 from holter.analysis.events.variability import normal_intervals
-from holter.analysis.names import RHYTHMS
+from holter.analysis.measurements.averages import NO_PR, Values
+from holter.analysis.names import PACED, RHYTHMS
 from holter.analysis.reading import Reading
+from holter.analysis.waves import QRS, P, T
 from holter.dump import Recording
 from holter.errors import HolterError
 
@@ -38,11 +40,39 @@ def beat_table(reading: Reading, start: datetime | None = None) -> "pd.DataFrame
         "label": beats.labels,
         "rhythm": pd.Categorical.from_codes(np.argmax(within, axis=0), list(spans)),
         "nn": np.append(False, normal_intervals(rhythm))[: len(beats)],
+        **_own_intervals(reading),
+        **_average_intervals(reading),
         "sample": beats.samples,
     }
     if start:
         columns["clock"] = start + pd.to_timedelta(np.rint(1e3 * seconds), unit="ms")
     return pd.DataFrame(columns)
+
+
+def _own_intervals(reading: Reading) -> dict[str, Values]:
+    """Those between each beat's own waves. A recording that is too poor for a QRS's width has none."""
+    samples = reading.beats.samples
+    bounds = np.full((max(P, QRS, T) + 1, len(samples), 3), np.nan)  # [wave, beat, onset or peak or offset]
+    if reading.wave_bounds is not None and reading.intervals.qrs_ms is not None:
+        waves = reading.wave_bounds[np.isin(reading.wave_bounds["owner"], samples)]
+        bounds[waves["kind"], np.searchsorted(samples, waves["owner"])] = waves["bounds"] * (1e3 / reading.fs)
+    no_pr = touches_rising(samples, samples, [span for name in NO_PR for span in reading.spans(name)])
+    bounds[P, no_pr | np.isin(reading.beats.labels, ["V", "/"])] = np.nan
+    onset = bounds[QRS, :, 0]
+    return {"pr_ms": onset - bounds[P, :, 0], "qrs_ms": bounds[QRS, :, 2] - onset, "qt_ms": bounds[T, :, 2] - onset}
+
+
+def _average_intervals(reading: Reading) -> dict[str, Values]:
+    """Those of the average beat of each five minutes, for the beats of its kind."""
+    beats, averages = reading.beats, reading.averages
+    trends = {name: np.full(len(beats), np.nan) for name in ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")}
+    if averages is not None:
+        values = {name: getattr(averages, name) for name in trends}
+        for row, (first, past) in enumerate(np.searchsorted(beats.samples, averages.spans).tolist()):
+            alike = beats.labels[first:past] == ("/" if averages.rhythms[row] == PACED else "N")
+            for name, trend in trends.items():
+                trend[first:past][alike] = values[name][row]
+    return {f"average_{name}": trend for name, trend in trends.items()}
 
 
 def check(path: Path, recording: Recording, force: bool) -> None:
