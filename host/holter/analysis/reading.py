@@ -138,7 +138,9 @@ class Reading:
 
     def events(self, **thresholds: float) -> events.Events:
         """Find rates, pauses, ectopy, rhythms and variability. The keywords are the fields of `Thresholds`."""
-        return events.of(self._rhythm, events.Thresholds(**thresholds), self.gaps, self.rejected, self.not_assessed)
+        return events.of(
+            self._rhythm, events.Thresholds(**thresholds), self.gaps, self.rejected, self.not_assessed, self.memo
+        )
 
     def spans(self, name: str) -> list[Span]:
         """Return where the rhythm is one of `names.RHYTHMS`. Each sample has exactly one."""

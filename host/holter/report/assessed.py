@@ -36,6 +36,11 @@ def not_assessed(recording: Recording, reading: Reading, events: Events) -> dict
     return found
 
 
+def undeniable(recording: Recording, reading: Reading, events: Events) -> set[str]:
+    """Those of them that are findings. The review page asks after every edit, so this leaves out the slow figures."""
+    return {what for what, _ in (*_rhythms(events), *_st(recording, reading, events))}
+
+
 def in_words(reasons: dict[str, str]) -> str:
     """A sentence for each reason, with all that it holds for."""
     shared: dict[str, list[str]] = {}

@@ -69,6 +69,10 @@ class Findings:
         return assessed.not_assessed(self.recording, self.reading, self.events)
 
     @cached_property
+    def _undeniable(self) -> set[str]:
+        return assessed.undeniable(self.recording, self.reading, self.events)
+
+    @cached_property
     def symptoms(self) -> list[Symptom]:
         return symptoms(self.recording, self.reading, self.events, self.st)
 
@@ -93,7 +97,7 @@ class Findings:
         return 100 * (1 - spans.total(self.reading.unreadable) / samples) if samples else None
 
     def can_deny(self, topic: str) -> bool:
-        return self.events.mean_bpm is not None and topic not in self.not_assessed
+        return self.events.mean_bpm is not None and topic not in self._undeniable
 
     def strip_of(self, *topics: str) -> int | None:
         """The number of the first strip that shows any of these."""

@@ -1,7 +1,5 @@
 """The report's figures: the headlines, and the small tables under the trends."""
 
-from typing import Any
-
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events import Kind, rate, tachycardias
@@ -28,14 +26,15 @@ def headlines(found: Findings) -> list[Fact]:
     low, high = found.sinus_extremes
     reach, low, high = "sinus " if low else "", low or found.extremes[0], high or found.extremes[1]
     reach += f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
-    af: dict[str, Any] = events.figures(AF) if events.named else {"seconds": 0, "burden_percent": None, "count": 0}
+    af, episodes = spans.total(events.rhythm.marked.get(AF.name, ())) / events.rhythm.fs, events.kinds.get(AF.name, ())
+    burden = percent(100 * af / events.rhythm.readable_seconds if af else 0)
     longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None"
     at_least = f"{len(pauses) or 'none'} of ≥ {events.thresholds.pause:g} s"
     peak = f"peak {signed(found.st_peak.peak_uv)}" if found.st else ""
     return [
         Fact("Beats", f"{len(found.reading.beats):,}", f"{percent(found.readable_percent)} readable"),
         Fact("Mean heart rate", number(events.mean_bpm, "bpm"), reach),
-        fact("AF burden", AF.title, af["seconds"] > 0, percent(af["burden_percent"]), counted(af["count"], "episode")),
+        fact("AF burden", AF.title, af > 0, burden, counted(len(episodes), "episode")),
         ectopy("Ventricular", "V"),
         ectopy("Supraventricular", "S"),
         fact("Longest pause", assessed.PAUSE, len(pauses) > 0, longest, at_least),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Kind:
     def remark(self, index: int) -> Remark:
         """The verdict on a finding, or else one of no kind that names it."""
         lead = self.leads[index] if self.leads else None
-        return self.confirmed.get(index) or Remark("", int(self.firsts[index]), int(self.lasts[index]), self.name, lead)
+        return self.confirmed.get(index) or Remark("", self.firsts.item(index), self.lasts.item(index), self.name, lead)
 
 
 def of(reading: Reading, events: Events, episodes: Sequence[st.Episode]) -> dict[str, Kind]:
@@ -118,7 +119,7 @@ def _of_events(events: Events) -> Iterator[Kind]:
     def kind(name: str, title: str, weight: Weight, rows: np.recarray, by: str = "seconds") -> Kind:
         table = np.asarray(rows)[np.lexsort((-rows.bpm, -rows[by]))]
         firsts, lasts = table["first"], table["last"]
-        return Kind(name, title, weight, firsts, lasts, lambda at, _: _detail(Event(name, *table.item(at)), by))
+        return Kind(name, title, weight, firsts, lasts, lambda at, _: _detail(name, table.item(at), by))
 
     for each in events.named:
         rows, by = events[each.name], "beats" if each.name in tachycardias.NAMES.values() else "seconds"
@@ -141,7 +142,9 @@ def _of_events(events: Events) -> Iterator[Kind]:
             yield kind(f"{label} {pattern}", f"{origin} {pattern}", Weight.ROUTINE, events[f"{label} {pattern}"])
 
 
-def _detail(row: Event, by: str) -> str:
+@lru_cache(maxsize=1 << 13)  # an edit leaves most as they were
+def _detail(kind: str, values: tuple[Any, ...], by: str) -> str:
+    row = Event(kind, *values)
     if row.kind == "pause":
         return pause_length(row)  # type: ignore[arg-type]  # the same fields as a record, and far quicker to read
     if row.kind.endswith("couplet"):

@@ -1,6 +1,7 @@
 """One edit. It names times, and never a beat's or a family's number, so it means the same in any reading."""
 
 import json
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -79,6 +80,11 @@ def _is_time(value: Any) -> bool:
     return _is_number(value, 0, LONGEST_RECORDING_SECONDS)
 
 
+def _are_times(value: Any) -> bool:
+    numbers = isinstance(value, list) and set(map(type, value)) <= {int, float}
+    return numbers and (not value or (_is_time(min(value)) and _is_time(max(value)) and not math.isnan(sum(value))))
+
+
 def _is_text(value: Any) -> bool:
     return isinstance(value, str) and len(value) <= LONGEST_TEXT
 
@@ -91,7 +97,7 @@ _TIME = (_is_time, "seconds from the start")
 _TEXT = (_is_text, f"text of at most {LONGEST_TEXT:,} characters")
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "label": (lambda value: value in list(LABELS), f"one of {' '.join(LABELS)}"),
-    "beats": (lambda value: isinstance(value, list) and all(map(_is_time, value)), "a list of seconds from the start"),
+    "beats": (_are_times, "a list of seconds from the start"),
     "lead": (lambda value: type(value) is int and 0 <= value < MOST_LEADS, "0, 1 or 2"),
     "ms": (lambda value: _is_number(value, -1000, 1000), "milliseconds from the R peak, within 1,000"),
     "everywhere": (lambda value: type(value) is bool, "true or false"),

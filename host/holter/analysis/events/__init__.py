@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events import block, ectopy, fibrillation, pacing, rate, tachycardias, timeline
-from holter.analysis.events.intervals import Rhythm, Spans, touches, touches_rising
+from holter.analysis.events.intervals import Rhythm, Spans, touches
 from holter.analysis.events.kind import Kind
 from holter.analysis.events.thresholds import Thresholds
 from holter.analysis.events.variability import Variability, variability
+from holter.analysis.memo import FORGETFUL, Memo
 
 __all__ = ["KINDS", "Event", "Events", "Kind", "Thresholds", "Variability", "find"]
 
@@ -125,19 +126,22 @@ class Events:
 
         A sinus rate is one of N beats with no pause between them, if there is such a window.
         """
-        firsts, lasts = self.windows.firsts, self.windows.lasts
-        bpm = self.windows.bpm if which == "highest" else -self.windows.bpm
+        windows = self.windows
         if rhythm is not None:
-            samples, others = self.rhythm.samples, self.rhythm.outside(names.checked(rhythm))
-            bpm = np.where(touches_rising(samples[firsts], samples[lasts], others), -np.inf, bpm)
-        if rhythm == names.SINUS:
-            odd = ~self.rhythm.labelled("N")
-            odd[1:] |= self.rhythm.seconds >= self.thresholds.pause
-            plain = np.where(touches_rising(firsts, lasts, np.flatnonzero(odd)[:, None] + (0, 1)), -np.inf, bpm)
-            bpm = plain if np.isfinite(plain).any() else bpm
-        if not len(bpm) or np.isinf(bpm[best := bpm.argmax()]):
+            plain = self._plain_windows if rhythm == names.SINUS else np.zeros(0, int)
+            rows = plain if len(plain) else windows.without(self.rhythm.elsewhere(names.checked(rhythm)))
+        bpm = windows.bpm if rhythm is None else windows.bpm.take(rows)
+        if not len(bpm):
             return None
-        return Event(f"{which} rate", *self.rhythm.events(firsts[[best]], lasts[[best]]).item(0))
+        best = [bpm.argmax() if which == "highest" else bpm.argmin()]
+        best = best if rhythm is None else rows[best].tolist()
+        return Event(f"{which} rate", *self.rhythm.events(windows.firsts[best], windows.lasts[best]).item(0))
+
+    @cached_property
+    def _plain_windows(self) -> np.ndarray:
+        odd = ~self.rhythm.labelled("N")
+        odd[1:] |= self.rhythm.seconds >= self.thresholds.pause
+        return self.windows.without(self.rhythm.elsewhere(names.SINUS) | odd[:-1] | odd[1:])
 
     def count(self, label: str) -> int:
         """Beats with this label."""
@@ -226,6 +230,7 @@ def of(
     gaps: Spans = (),
     rejected: Mapping[str, Spans] | None = None,
     not_assessed: Mapping[str, str] | None = None,
+    memo: Memo = FORGETFUL,
 ) -> Events:
     """The same for beats whose rhythms are resolved, or were not looked for.
 
@@ -233,11 +238,9 @@ def of(
     "highest rate", of any rhythm, gives no rate at all, and so passes to the next.
     """
     rejected = rejected or {}
-    windows = rate.windows(rhythm, limits.rate_window)
-    kinds = {
-        "bradycardia": rate.episodes(rhythm, windows, limits.brady, limits.sustain, slow=True),
-        "tachycardia": rate.episodes(rhythm, windows, limits.tachy, limits.sustain, slow=False),
-    }
+    timing = rhythm.samples, rhythm.seen, limits  # all that the rates depend on, so no relabelling alters them
+    windows, mean_bpm, slow, fast = memo.of("rates", timing, partial(_rates, rhythm, limits))
+    kinds = {"bradycardia": slow, "tachycardia": fast}
     if not rhythm.marked:
         kinds["pause"] = rate.pauses(rhythm, limits.pause, rhythm.unreadable, gaps)
     else:
@@ -250,6 +253,18 @@ def of(
         refused = touches(middles, middles, [(first, max(past, first + 1)) for first, past in rejected[name]])
         kinds[name] = kinds[name][~refused].view(np.recarray)
     unrated = [span for name, own in rejected.items() if name.endswith(" rate") for span in own]
-    kept = rate.trusted(rhythm, windows, unrated)
+    kept = memo.of("trusted", (*timing, rhythm.doubtful, unrated), partial(rate.trusted, rhythm, windows, unrated))
     rates, spread = partial(rhythm.events, kept.firsts, kept.lasts), partial(variability, rhythm)
-    return Events(limits, rhythm, rates, rate.mean_bpm(rhythm), spread, kinds, not_assessed or {}, kept)
+    return Events(limits, rhythm, rates, mean_bpm, spread, kinds, not_assessed or {}, kept)
+
+
+def _rates(rhythm: Rhythm, limits: Thresholds) -> tuple[rate.Windows, float | None, np.recarray, np.recarray]:
+    """The running rate, the mean, bradycardia and tachycardia."""
+    windows = rate.windows(rhythm, limits.rate_window)
+    slow = rate.episodes(rhythm, windows, limits.brady, limits.sustain, slow=True)
+    return (
+        windows,
+        rate.mean_bpm(rhythm),
+        slow,
+        rate.episodes(rhythm, windows, limits.tachy, limits.sustain, slow=False),
+    )

@@ -47,7 +47,11 @@ def covered(stretch: Spans, firsts: np.ndarray, pasts: np.ndarray) -> np.ndarray
 
 
 def as_spans(firsts: np.ndarray, pasts: np.ndarray) -> list[spans.Span]:
-    return spans.merge(zip(firsts.tolist(), pasts.tolist(), strict=True))
+    """As `spans.merge` would give them, but quickly for thousands."""
+    firsts, pasts = np.sort(firsts[pasts > firsts]), np.sort(pasts[pasts > firsts])
+    apart = np.flatnonzero(firsts[1:] > pasts[:-1])
+    firsts, pasts = np.append(firsts[:1], firsts[apart + 1]), np.append(pasts[apart], pasts[-1:])
+    return list(zip(firsts.tolist(), pasts.tolist(), strict=True))
 
 
 def stretches(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,6 +102,12 @@ class Rhythm:
         """Where the rhythm is none of these."""
         return spans.invert((span for name in rhythms for span in self.marked.get(name, ())), self.length)
 
+    def elsewhere(self, name: str) -> np.ndarray:
+        """Which intervals do not lie wholly in a rhythm."""
+        edges = np.array(self.marked.get(name, ()), np.int64).ravel()
+        others = np.concatenate([[0], edges, [self.length]]).reshape(-1, 2)
+        return touches_rising(self.samples[:-1], self.samples[1:], others[others[:, 1] > others[:, 0]])
+
     def labelled(self, label: str) -> np.ndarray:
         """Which beats have a label. Numbers are compared many times as fast as strings."""
         return np.ascontiguousarray(self.labels).view(np.uint32) == ord(label)
@@ -144,12 +154,15 @@ class Rhythm:
         low, high = np.searchsorted(self.samples, first), np.searchsorted(self.samples, past)
         if not len(first):
             return np.recarray(0, EVENT)
-        # Each span's intervals lie from `low` to its last beat. The padding lets a sum begin after the last of all.
-        bounds = np.column_stack([low, np.maximum(high - 1, low)]).ravel()
-        intervals, taken = (
-            np.add.reduceat(np.append(each, [0.0, 0.0]), bounds)[::2] * (high - 1 > low)
-            for each in (self.seen, np.diff(self.samples) * self.seen)
+        bounds = np.column_stack([low, np.maximum(high - 1, low)])  # each span's intervals, up to its last beat
+        # Few intervals are unseen, so it is quicker to take those from the whole than to add up the rest.
+        unseen = np.flatnonzero(~self.seen)
+        lost = np.concatenate([[0], np.cumsum(self.samples[unseen + 1] - self.samples[unseen])])
+        ends, before = (
+            self.samples.take(bounds, mode="clip") if len(self.samples) else 0 * bounds,
+            np.searchsorted(unseen, bounds),
         )
+        intervals, taken = np.diff(bounds - before)[:, 0], np.diff(ends - lost[before])[:, 0]
         bpm = np.divide(60 * intervals, taken / self.fs, out=np.full(len(first), np.nan), where=intervals > 0)
         return np.rec.fromarrays([first, past, seconds, high - low, bpm], dtype=EVENT)
 

@@ -20,6 +20,12 @@ class Windows:
     lasts: np.ndarray
     bpm: np.ndarray
 
+    def without(self, intervals: np.ndarray) -> np.ndarray:
+        """The places of those that hold none of the intervals that are set."""
+        so_far = np.zeros(len(intervals) + 1, np.int32)
+        np.cumsum(intervals, out=so_far[1:])
+        return np.flatnonzero(so_far.take(self.firsts) == so_far.take(self.lasts))
+
 
 def windows(rhythm: Rhythm, seconds: float) -> Windows:
     samples = rhythm.samples

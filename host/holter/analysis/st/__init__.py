@@ -47,8 +47,7 @@ def episodes(
     for lead, deviation in enumerate(np.asarray(recording.st.deviation_uv, dtype=float).T):
         measured = ~np.isnan(deviation)
         for sign in (1, -1):
-            excursions = _excursions(lead, times[measured], deviation[measured], sign, threshold_uv)
-            found += _joined([each for each in excursions if each.stop - each.start >= seconds])
+            found += _joined(_excursions(lead, times[measured], deviation[measured], sign, threshold_uv, seconds))
     return sorted(found, key=lambda episode: (episode.start, episode.lead))
 
 
@@ -62,29 +61,35 @@ def seconds_in(found: Iterable[Episode]) -> float:
 
 
 def _excursions(
-    lead: int, times: NDArray[np.float64], deviation: NDArray[np.float64], sign: int, threshold_uv: float
+    lead: int,
+    times: NDArray[np.float64],
+    deviation: NDArray[np.float64],
+    sign: int,
+    threshold_uv: float,
+    seconds: float,
 ) -> Iterator[Episode]:
-    """Yield each run of values beyond the threshold, from crossing to crossing of the line through the values."""
+    """Yield each long enough run of values beyond the threshold, from crossing to crossing of the line through them."""
     excess = sign * deviation - threshold_uv
     beyond = excess >= 0
     adjacent = np.diff(times) <= LONGEST_HOLE_SECONDS
     continues = beyond[:-1] & beyond[1:] & adjacent
 
-    def crossing(inside: int, outside: int) -> float:
-        if not 0 <= outside < len(times) or not adjacent[min(inside, outside)]:
-            return float(times[inside])
-        share = excess[inside] / (excess[inside] - excess[outside])
-        return float(times[inside] + share * (times[outside] - times[inside]))
+    def crossings(inside: np.ndarray, step: int) -> np.ndarray:
+        found, lined = times[inside], np.r_[False, adjacent, False][inside + (step > 0)]
+        inside, outside = inside[lined], inside[lined] + step
+        found[lined] += excess[inside] / (excess[inside] - excess[outside]) * (times[outside] - times[inside])
+        return found
 
     firsts = np.flatnonzero(beyond & ~np.r_[False, continues])
     lasts = np.flatnonzero(beyond & ~np.r_[continues, False])
-    for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
-        peak = first + np.argmax(excess[first : last + 1])
-        start, stop = crossing(first, first - 1), crossing(last, last + 1)
-        yield Episode(lead, start, stop, float(times[peak]), float(deviation[peak]))
+    starts, stops = crossings(firsts, -1), crossings(lasts, 1)
+    long = (each[stops - starts >= seconds].tolist() for each in (firsts, lasts, starts, stops))
+    for first, last, start, stop in zip(*long, strict=True):
+        peak = first + excess[first : last + 1].argmax()
+        yield Episode(lead, start, stop, times.item(peak), deviation.item(peak))
 
 
-def _joined(ordered: list[Episode]) -> list[Episode]:
+def _joined(ordered: Iterable[Episode]) -> list[Episode]:
     joined: list[Episode] = []
     for episode in ordered:
         if joined and episode.start - joined[-1].stop < SEPARATION_SECONDS:
