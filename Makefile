@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 MICROPYTHON := 1.25.*
+# Nothing is compiled as it is installed, so each import must be free to keep its bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 # Deno only checks the review page, which runs as it is written.
 DENO := DENO_NO_UPDATE_CHECK=1 DENO_DIR=.deno $(BIN)/deno
 
