@@ -4,7 +4,7 @@
  * their blocks, so on an ESP32 their MMUs must agree, as ESP-IDF has them do.
  */
 
-enum { MOST_IN_A_BLOCK = LINE_BYTES / 2 + 1 };
+enum { MOST_IN_A_BLOCK = LINE_BYTES / 2 + 3 };
 
 /* Fetch and decode an instruction, unless nothing can be executed there. */
 static bool decode_at(chip *c, core *k, uint32_t pc, decoded *d) {
@@ -19,37 +19,65 @@ static bool decode_at(chip *c, core *k, uint32_t pc, decoded *d) {
 
 static bool has_late_result(enum operation operation) { return operation >= MULL && operation <= L32R; }
 
-static uint32_t hash_of(uint32_t pc) { return (pc ^ pc >> 16) & 0xFFFF; }
+static uint32_t *hash_chain(chip *c, uint32_t pc) { return &c->latest_block[(pc ^ pc >> 16) & 0xFFFF]; }
 
-static const block *decode_block(chip *c, core *k) {
+static void append(chip *c, instruction in) { c->code[++c->code_count].in = in; }
+
+static block *decode_block(chip *c, core *k) {
     decoded d, following;
-    if (c->block_count + 1 == COUNT(c->blocks) || c->instruction_count + MOST_IN_A_BLOCK > COUNT(c->instructions))
+    if (c->code_count + MOST_IN_A_BLOCK >= COUNT(c->code))
         forget_code(c);
     if (!decode_at(c, k, k->pc, &d))
         return NULL;
-    block *b = &c->blocks[++c->block_count];
-    *b = (block){k->pc, c->latest_block[hash_of(k->pc)], c->instruction_count, is_flash(k->pc), 0};
-    c->latest_block[hash_of(k->pc)] = c->block_count;
+    block *b = &c->code[++c->code_count].head;
+    *b = (block){k->pc, *hash_chain(c, k->pc), .from_flash = is_flash(k->pc)};
+    *hash_chain(c, k->pc) = c->code_count;
 
-    uint32_t left_in_line = LINE_BYTES - k->pc % LINE_BYTES, end = 0, cycles = 0;
+    uint32_t left_in_line = LINE_BYTES - k->pc % LINE_BYTES, cycles = 0;
     for (bool goes_on = true; goes_on; d = following) {
-        d.in.start = end;
-        d.in.end = end += d.size;
-        goes_on = d.in.operation < END_OF_BLOCK && decode_at(c, k, b->pc + end, &following);
-        cycles += 1 + (goes_on && has_late_result(d.in.operation) && d.writes & following.reads ? LATE_RESULT_CYCLES : 0);
-        d.in.cycles = cycles;
-        c->instructions[c->instruction_count++] = d.in;
-        goes_on = goes_on && end < left_in_line && !c->stepping;
+        if (b->from_flash && b->size + d.size > left_in_line)
+            append(c, (instruction){FETCH_NEXT_LINE, .start = b->size, .cycles = cycles});
+        d.in.start = b->size;
+        d.in.end = b->size += d.size;
+        b->quads = MAX(b->quads, d.in.quads);
+        goes_on = d.in.operation < END_OF_BLOCK && decode_at(c, k, b->pc + b->size, &following);
+        bool waits = goes_on && has_late_result(d.in.operation) && d.writes & following.reads;
+        d.in.cycles = cycles += 1 + waits * LATE_RESULT_CYCLES;
+        append(c, d.in);
+        goes_on = goes_on && b->size < left_in_line && !c->stepping;
     }
-    b->straddler = b->from_flash && end > left_in_line ? end : 0;
-    c->instructions[c->instruction_count++] = (instruction){END_OF_BLOCK, .start = end, .end = end, .cycles = cycles};
+    append(c, (instruction){END_OF_BLOCK, .start = b->size});
     return b;
 }
 
 /* Return the block at a core's pc, or NULL if nothing can be executed there. */
-INLINE const block *find_block(chip *c, core *k) {
-    for (uint32_t number = c->latest_block[hash_of(k->pc)]; number; number = c->blocks[number].next)
-        if (c->blocks[number].pc == k->pc)
-            return &c->blocks[number];
+static block *find_block(chip *c, core *k) {
+    for (uint32_t place = *hash_chain(c, k->pc); place; place = c->code[place].head.next)
+        if (c->code[place].head.pc == k->pc)
+            return &c->code[place].head;
     return decode_block(c, k);
+}
+
+/* The same, for a core that has left a block at the instruction `left`. That mostly leads where it did last time. */
+INLINE block *follow(chip *c, core *k, instruction *left) {
+    block *b = &c->code[left->leads_to].head;
+    if (RARELY(b->pc != k->pc)) {
+        uint32_t forgettings = c->forgettings;
+        if ((b = find_block(c, k)) && forgettings == c->forgettings)
+            left->leads_to = (code_cell *)b - c->code;
+    }
+    return b;
+}
+
+INLINE instruction *first_instruction(block *b) { return &((code_cell *)b + 1)->in; }
+
+/* Return the instruction before which a block must stop: the first after a loop's end, or the first that overflows the
+ * window. Return NULL for most blocks. */
+INLINE instruction *early_end(const core *k, block *b) {
+    if (!RARELY(b->quads > k->free_quads || k->loop_end - b->pc - 1 < b->size))
+        return NULL;
+    instruction *in = first_instruction(b);
+    while (in->operation != END_OF_BLOCK && in->quads <= k->free_quads && (!in->start || b->pc + in->start != k->loop_end))
+        in++;
+    return in;
 }

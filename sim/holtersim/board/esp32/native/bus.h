@@ -48,6 +48,9 @@ static const struct peripheral {
     {REGI2C, 0x1000, regi2c_read, regi2c_write},
     {APB_CTRL, 0x1000, plain_read, system_write},
     {RNG_DATA, 4, rng_read, plain_write},
+#if !S3
+    {SLC0_RX_LINK, SLC0_TX_LINK + 4 - SLC0_RX_LINK, slc_link_read, plain_write},
+#endif
     {NO_PERIPHERAL, 0x1000, plain_read, tell},
     {PER_CHIP(0x3FF00000, 0x60000000), PER_CHIP(0x80000, 0xE0000), plain_read, plain_write},
 };

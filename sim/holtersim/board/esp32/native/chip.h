@@ -24,6 +24,7 @@
 #include "efuse.h"
 #include "regi2c.h"
 #include "usb.h"
+#include "slc.h"
 #include "system.h"
 #include "rtc_cntl.h"
 

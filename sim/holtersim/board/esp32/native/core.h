@@ -1,4 +1,4 @@
-/* What each instruction does. The common ones are in `run_block`, which the engine's speed rests on. */
+/* What each instruction does. The common ones are in `run_core`, which the engine's speed rests on. */
 
 /* QUOU, QUOS, REMU and REMS. The divider is iterative, and is taken to find two bits of the quotient in a cycle. */
 static bool divide(core *k, const instruction *in) {
@@ -107,14 +107,6 @@ static bool execute(chip *c, core *k, const instruction *in, uint32_t next) {
     }
 }
 
-/* Note where the running block has got to: at an instruction, and with its cycles spent. */
-INLINE void arrive(chip *c, core *k, const block *b, const instruction *in) {
-    k->pc = b->pc + in->start;
-    k->cycles += in->cycles;
-    if (in->end == b->straddler)
-        cache_fetch(c, k, b->pc + in->end);
-}
-
 INLINE void link(core *k, uint32_t quads, uint32_t next) {
     k->a[4 * quads] = quads ? quads << 30 | (next & 0x3FFFFFFF) : next;
     if (quads)
@@ -130,159 +122,164 @@ INLINE void trace(chip *c, uint32_t pc, uint32_t event) {
 #define AS a[in->s]
 #define AT a[in->t]
 #define SIGNED(value) ((int32_t)(value))
-#define NEXT (b->pc + in->end)
-#define BRANCH_IF(condition) if (condition) return arrive(c, k, b, in), jump(k, in->target); break
+#define AFTER (b->pc + in->end)
+
+/* Each instruction jumps straight to the code for the next, which a processor predicts far better than one switch. */
+#define ON(operation) [operation] = &&on_##operation
+#define NEXT goto *CODE_FOR[(++in)->operation]
+
+/* A block's pc and cycles are brought up to date only where it is left. */
+#define ARRIVE (k->pc = b->pc + in->start, k->cycles += in->cycles)
+#define LEAVE(action) { ARRIVE; action; goto left; }
+#define BRANCH_IF(condition) if (condition) LEAVE(jump(k, in->target)) NEXT
 
 /* Memory is reached at once. Anything else goes by the bus, which may raise an exception or call for a pause. */
 #define LOAD(type, address) \
-    if (!quick_load(c, k, address, sizeof(type), &loaded)) { \
-        arrive(c, k, b, in); \
-        if (bus_load(c, k, address, sizeof(type), &loaded)) \
-            AT = (type)loaded, go_on(k, NEXT); \
-        return; \
-    } \
+    if (!quick_load(c, k, address, sizeof(type), &loaded)) \
+        LEAVE(if (bus_load(c, k, address, sizeof(type), &slowly)) (AT = (type)slowly, go_on(k, AFTER))) \
     AT = (type)loaded; \
-    break
+    NEXT
 #define STORE(size) \
-    if (!quick_store(c, AS + in->immediate, size, AT)) { \
-        arrive(c, k, b, in); \
-        if (bus_store(c, k, AS + in->immediate, size, AT)) \
-            go_on(k, NEXT); \
-        return; \
-    } \
-    break
-
-INLINE void run_block(chip *c, core *k, const block *b) {
-    uint32_t *const a = k->a, *const sr = k->sr, loaded;
-    const uint32_t free_quads = k->free_quads, loop_end = k->loop_end - b->pc;
-
-    for (const instruction *in = &c->instructions[b->first];; in++) {
-        if (RARELY(in->quads > free_quads))
-            return arrive(c, k, b, in), window_overflow(k);
-        switch (in->operation) {
-        case NOP: break;
-        case MOV: AT = AS; break;
-        case MOVI: AT = in->immediate; break;
-        case ADDI: AT = AS + in->immediate; break;
-        case ADD: AR = AS + AT; break;
-        case SUB: AR = AS - AT; break;
-        case ADDX: AR = (AS << in->immediate) + AT; break;
-        case SUBX: AR = (AS << in->immediate) - AT; break;
-        case NEG: AR = -AT; break;
-        case ABS: AR = SIGNED(AT) < 0 ? -AT : AT; break;
-        case AND: AR = AS & AT; break;
-        case OR: AR = AS | AT; break;
-        case XOR: AR = AS ^ AT; break;
-        case MIN_: AR = MIN(SIGNED(AS), SIGNED(AT)); break;
-        case MAX_: AR = MAX(SIGNED(AS), SIGNED(AT)); break;
-        case MINU: AR = MIN(AS, AT); break;
-        case MAXU: AR = MAX(AS, AT); break;
-        case SALT: AR = SIGNED(AS) < SIGNED(AT); break;
-        case SALTU: AR = AS < AT; break;
-        case MOVEQZ: AR = AT == 0 ? AS : AR; break;
-        case MOVNEZ: AR = AT != 0 ? AS : AR; break;
-        case MOVLTZ: AR = SIGNED(AT) < 0 ? AS : AR; break;
-        case MOVGEZ: AR = SIGNED(AT) >= 0 ? AS : AR; break;
-        case MOVF: AR = sr[BR] & BIT(in->t) ? AR : AS; break;
-        case MOVT: AR = sr[BR] & BIT(in->t) ? AS : AR; break;
-        case SEXT: AR = sign_extend(AS, in->t + 8); break;
-        case CLAMPS: AR = MAX(-(128 << in->t), MIN(SIGNED(AS), (128 << in->t) - 1)); break;
-        case NSA: AT = __builtin_clrsb(SIGNED(AS)); break;
-        case NSAU: AT = AS ? __builtin_clz(AS) : 32; break;
-        case EXTUI: AR = AT >> in->s & in->immediate; break;
-
-        case SLLI: AR = (uint32_t)((uint64_t)AS << in->immediate); break;
-        case SRAI: AR = SIGNED(AT) >> in->immediate; break;
-        case SLL: AR = (uint32_t)(join(AS, 0) >> sr[SAR]); break;
-        case SRL: AR = (uint32_t)(join(0, AT) >> sr[SAR]); break;
-        case SRA: AR = (uint32_t)((int64_t)SIGNED(AT) >> sr[SAR]); break;
-        case SRC: AR = (uint32_t)(join(AS, AT) >> sr[SAR]); break;
-        case SSR: sr[SAR] = AS & 31; break;
-        case SSL: sr[SAR] = 32 - (AS & 31); break;
-        case SSA8L: sr[SAR] = 8 * (AS & 3); break;
-        case SSA8B: sr[SAR] = 32 - 8 * (AS & 3); break;
-        case SSAI: sr[SAR] = in->immediate; break;
-
-        case MULL: AR = AS * AT; break;
-        case MULUH: AR = (uint64_t)AS * AT >> 32; break;
-        case MULSH: AR = (uint32_t)((int64_t)SIGNED(AS) * SIGNED(AT) >> 32); break;
-        case MUL16U: AR = (AS & 0xFFFF) * (AT & 0xFFFF); break;
-        case MUL16S: AR = (int16_t)AS * (int16_t)AT; break;
-
-        case L8UI: LOAD(uint8_t, AS + in->immediate);
-        case L16UI: LOAD(uint16_t, AS + in->immediate);
-        case L16SI: LOAD(int16_t, AS + in->immediate);
-        case L32I: LOAD(uint32_t, AS + in->immediate);
-        case L32R: LOAD(uint32_t, in->immediate);
-        case S8I: STORE(1);
-        case S16I: STORE(2);
-        case S32I: STORE(4);
-
-        case BEQ: BRANCH_IF(AS == AT);
-        case BNE: BRANCH_IF(AS != AT);
-        case BLT: BRANCH_IF(SIGNED(AS) < SIGNED(AT));
-        case BGE: BRANCH_IF(SIGNED(AS) >= SIGNED(AT));
-        case BLTU: BRANCH_IF(AS < AT);
-        case BGEU: BRANCH_IF(AS >= AT);
-        case BANY: BRANCH_IF(AS & AT);
-        case BNONE: BRANCH_IF(!(AS & AT));
-        case BALL: BRANCH_IF(!(~AS & AT));
-        case BNALL: BRANCH_IF(~AS & AT);
-        case BBC: BRANCH_IF(!(AS & BIT(AT & 31)));
-        case BBS: BRANCH_IF(AS & BIT(AT & 31));
-        case BEQI: BRANCH_IF(AS == in->immediate);
-        case BNEI: BRANCH_IF(AS != in->immediate);
-        case BLTI: BRANCH_IF(SIGNED(AS) < SIGNED(in->immediate));
-        case BGEI: BRANCH_IF(SIGNED(AS) >= SIGNED(in->immediate));
-        case BLTUI: BRANCH_IF(AS < in->immediate);
-        case BGEUI: BRANCH_IF(AS >= in->immediate);
-        case BBCI: BRANCH_IF(!(AS & in->immediate));
-        case BBSI: BRANCH_IF(AS & in->immediate);
-        case BF: BRANCH_IF(!(sr[BR] & BIT(in->s)));
-        case BT: BRANCH_IF(sr[BR] & BIT(in->s));
-
-        case END_OF_BLOCK: return arrive(c, k, b, in);
-        case J: return arrive(c, k, b, in), jump(k, in->target);
-        case JX: return arrive(c, k, b, in), jump(k, AS);
-        case RET: return arrive(c, k, b, in), jump(k, a[0]);
-        case CALL: return arrive(c, k, b, in), jump(k, in->target), link(k, in->immediate, NEXT);
-        case CALLX: return arrive(c, k, b, in), jump(k, AS), link(k, in->immediate, NEXT);
-        case ENTRY:
-            arrive(c, k, b, in);
-            if (enter_function(k, in->s, in->immediate))
-                trace(c, b->pc, ENTERED), go_on(k, NEXT);
-            return;
-        case RETW:
-            arrive(c, k, b, in);
-            if (leave_function(k))
-                trace(c, b->pc, LEFT);
-            return;
-        default:
-            arrive(c, k, b, in);
-            if (execute(c, k, in, NEXT))
-                go_on(k, NEXT);
-            return;
-        }
-        if (RARELY(in->end == loop_end))
-            return arrive(c, k, b, in), go_on(k, NEXT);
-    }
-}
+    if (!quick_store(c, AS + in->immediate, size, AT)) \
+        LEAVE(if (bus_store(c, k, AS + in->immediate, size, AT)) go_on(k, AFTER)) \
+    NEXT
 
 /* Run a core for one block at least, and on until its limit. Interrupts are taken between blocks. */
 static void run_core(chip *c, core *k) {
-    uint64_t began = k->cycles;
-    do {
-        if (RARELY((k->lines | k->latched) & k->sr[INTENABLE]))
-            take_interrupt(k);
-        const block *b = find_block(c, k);
-        if (RARELY(!b)) {
-            k->sr[EXCVADDR] = k->pc;
-            exception(k, FETCH_PROHIBITED);
-            continue;
-        }
-        if (b->from_flash)
-            cache_fetch(c, k, b->pc);
-        run_block(c, k, b);
-    } while (k->cycles < k->limit);
+    static const void *const CODE_FOR[] = {
+        ON(NOP), ON(MOV), ON(MOVI), ON(ADDI), ON(ADD), ON(SUB), ON(ADDX), ON(SUBX), ON(NEG), ON(ABS), ON(AND), ON(OR),
+        ON(XOR), ON(MIN_), ON(MAX_), ON(MINU), ON(MAXU), ON(SALT), ON(SALTU), ON(MOVEQZ), ON(MOVNEZ), ON(MOVLTZ),
+        ON(MOVGEZ), ON(MOVF), ON(MOVT), ON(SEXT), ON(CLAMPS), ON(NSA), ON(NSAU), ON(EXTUI), ON(SLLI), ON(SRAI), ON(SLL),
+        ON(SRL), ON(SRA), ON(SRC), ON(SSR), ON(SSL), ON(SSA8L), ON(SSA8B), ON(SSAI), ON(MULL), ON(MULUH), ON(MULSH),
+        ON(MUL16U), ON(MUL16S), ON(L8UI), ON(L16UI), ON(L16SI), ON(L32I), ON(L32R), ON(S8I), ON(S16I), ON(S32I),
+        ON(BEQ), ON(BNE), ON(BLT), ON(BGE), ON(BLTU), ON(BGEU), ON(BANY), ON(BNONE), ON(BALL), ON(BNALL), ON(BBC),
+        ON(BBS), ON(BEQI), ON(BNEI), ON(BLTI), ON(BGEI), ON(BLTUI), ON(BGEUI), ON(BBCI), ON(BBSI), ON(BF), ON(BT),
+        ON(FETCH_NEXT_LINE), ON(END_OF_BLOCK), ON(J), ON(JX), ON(RET), ON(CALL), ON(CALLX), ON(ENTRY), ON(RETW),
+        [LOOP ... ILL] = &&on_any_other
+    };
+    const uint64_t began = k->cycles;
+    uint32_t *a, *const sr = k->sr, loaded, slowly, forgettings = c->forgettings, replaced = 0;
+    instruction nowhere = {0}, *in = &nowhere, *stop = NULL;
+    block *b;
+
+next_block:
+    if (RARELY((k->lines | k->latched) & sr[INTENABLE]))
+        take_interrupt(k);
+    if (RARELY(forgettings != c->forgettings))
+        forgettings = c->forgettings, nowhere.leads_to = 0, in = &nowhere;
+    if (RARELY(!(b = follow(c, k, in)) || !b->size)) {
+        sr[EXCVADDR] = k->pc;
+        exception(k, FETCH_PROHIBITED);
+        goto left;
+    }
+    if (b->from_flash)
+        cache_fetch(c, k, b->pc);
+    a = k->a, in = first_instruction(b);
+    if ((stop = early_end(k, b))) {
+        replaced = stop->operation, stop->operation = END_OF_BLOCK;
+        if (!stop->start)
+            LEAVE(window_overflow(k))
+    }
+    goto *CODE_FOR[in->operation];
+
+    on_NOP: NEXT;
+    on_MOV: AT = AS; NEXT;
+    on_MOVI: AT = in->immediate; NEXT;
+    on_ADDI: AT = AS + in->immediate; NEXT;
+    on_ADD: AR = AS + AT; NEXT;
+    on_SUB: AR = AS - AT; NEXT;
+    on_ADDX: AR = (AS << in->immediate) + AT; NEXT;
+    on_SUBX: AR = (AS << in->immediate) - AT; NEXT;
+    on_NEG: AR = -AT; NEXT;
+    on_ABS: AR = SIGNED(AT) < 0 ? -AT : AT; NEXT;
+    on_AND: AR = AS & AT; NEXT;
+    on_OR: AR = AS | AT; NEXT;
+    on_XOR: AR = AS ^ AT; NEXT;
+    on_MIN_: AR = MIN(SIGNED(AS), SIGNED(AT)); NEXT;
+    on_MAX_: AR = MAX(SIGNED(AS), SIGNED(AT)); NEXT;
+    on_MINU: AR = MIN(AS, AT); NEXT;
+    on_MAXU: AR = MAX(AS, AT); NEXT;
+    on_SALT: AR = SIGNED(AS) < SIGNED(AT); NEXT;
+    on_SALTU: AR = AS < AT; NEXT;
+    on_MOVEQZ: AR = AT == 0 ? AS : AR; NEXT;
+    on_MOVNEZ: AR = AT != 0 ? AS : AR; NEXT;
+    on_MOVLTZ: AR = SIGNED(AT) < 0 ? AS : AR; NEXT;
+    on_MOVGEZ: AR = SIGNED(AT) >= 0 ? AS : AR; NEXT;
+    on_MOVF: AR = sr[BR] & BIT(in->t) ? AR : AS; NEXT;
+    on_MOVT: AR = sr[BR] & BIT(in->t) ? AS : AR; NEXT;
+    on_SEXT: AR = sign_extend(AS, in->t + 8); NEXT;
+    on_CLAMPS: AR = MAX(-(128 << in->t), MIN(SIGNED(AS), (128 << in->t) - 1)); NEXT;
+    on_NSA: AT = __builtin_clrsb(SIGNED(AS)); NEXT;
+    on_NSAU: AT = AS ? __builtin_clz(AS) : 32; NEXT;
+    on_EXTUI: AR = AT >> in->s & in->immediate; NEXT;
+
+    on_SLLI: AR = (uint32_t)((uint64_t)AS << in->immediate); NEXT;
+    on_SRAI: AR = SIGNED(AT) >> in->immediate; NEXT;
+    on_SLL: AR = (uint32_t)(join(AS, 0) >> sr[SAR]); NEXT;
+    on_SRL: AR = (uint32_t)(join(0, AT) >> sr[SAR]); NEXT;
+    on_SRA: AR = (uint32_t)((int64_t)SIGNED(AT) >> sr[SAR]); NEXT;
+    on_SRC: AR = (uint32_t)(join(AS, AT) >> sr[SAR]); NEXT;
+    on_SSR: sr[SAR] = AS & 31; NEXT;
+    on_SSL: sr[SAR] = 32 - (AS & 31); NEXT;
+    on_SSA8L: sr[SAR] = 8 * (AS & 3); NEXT;
+    on_SSA8B: sr[SAR] = 32 - 8 * (AS & 3); NEXT;
+    on_SSAI: sr[SAR] = in->immediate; NEXT;
+
+    on_MULL: AR = AS * AT; NEXT;
+    on_MULUH: AR = (uint64_t)AS * AT >> 32; NEXT;
+    on_MULSH: AR = (uint32_t)((int64_t)SIGNED(AS) * SIGNED(AT) >> 32); NEXT;
+    on_MUL16U: AR = (AS & 0xFFFF) * (AT & 0xFFFF); NEXT;
+    on_MUL16S: AR = (int16_t)AS * (int16_t)AT; NEXT;
+
+    on_L8UI: LOAD(uint8_t, AS + in->immediate);
+    on_L16UI: LOAD(uint16_t, AS + in->immediate);
+    on_L16SI: LOAD(int16_t, AS + in->immediate);
+    on_L32I: LOAD(uint32_t, AS + in->immediate);
+    on_L32R: LOAD(uint32_t, in->immediate);
+    on_S8I: STORE(1);
+    on_S16I: STORE(2);
+    on_S32I: STORE(4);
+
+    on_BEQ: BRANCH_IF(AS == AT);
+    on_BNE: BRANCH_IF(AS != AT);
+    on_BLT: BRANCH_IF(SIGNED(AS) < SIGNED(AT));
+    on_BGE: BRANCH_IF(SIGNED(AS) >= SIGNED(AT));
+    on_BLTU: BRANCH_IF(AS < AT);
+    on_BGEU: BRANCH_IF(AS >= AT);
+    on_BANY: BRANCH_IF(AS & AT);
+    on_BNONE: BRANCH_IF(!(AS & AT));
+    on_BALL: BRANCH_IF(!(~AS & AT));
+    on_BNALL: BRANCH_IF(~AS & AT);
+    on_BBC: BRANCH_IF(!(AS & BIT(AT & 31)));
+    on_BBS: BRANCH_IF(AS & BIT(AT & 31));
+    on_BEQI: BRANCH_IF(AS == in->immediate);
+    on_BNEI: BRANCH_IF(AS != in->immediate);
+    on_BLTI: BRANCH_IF(SIGNED(AS) < SIGNED(in->immediate));
+    on_BGEI: BRANCH_IF(SIGNED(AS) >= SIGNED(in->immediate));
+    on_BLTUI: BRANCH_IF(AS < in->immediate);
+    on_BGEUI: BRANCH_IF(AS >= in->immediate);
+    on_BBCI: BRANCH_IF(!(AS & in->immediate));
+    on_BBSI: BRANCH_IF(AS & in->immediate);
+    on_BF: BRANCH_IF(!(sr[BR] & BIT(in->s)));
+    on_BT: BRANCH_IF(sr[BR] & BIT(in->s));
+
+    on_FETCH_NEXT_LINE: cache_fetch(c, k, b->pc + LINE_BYTES); NEXT;
+    on_J: LEAVE(jump(k, in->target));
+    on_JX: LEAVE(jump(k, AS));
+    on_RET: LEAVE(jump(k, a[0]));
+    on_CALL: LEAVE(jump(k, in->target); link(k, in->immediate, AFTER));
+    on_CALLX: LEAVE(jump(k, AS); link(k, in->immediate, AFTER));
+    on_ENTRY: LEAVE(if (enter_function(k, in->s, in->immediate)) (trace(c, b->pc, ENTERED), go_on(k, AFTER)));
+    on_RETW: LEAVE(if (leave_function(k)) trace(c, b->pc, LEFT));
+    on_any_other: LEAVE(if (execute(c, k, in, AFTER)) go_on(k, AFTER));
+    on_END_OF_BLOCK:
+        k->cycles += in[-1].cycles;
+        go_on(k, b->pc + in->start);
+
+left:
+    if (RARELY(stop))
+        stop->operation = replaced, stop = NULL;
+    if (k->cycles < k->limit)
+        goto next_block;
     k->busy += k->cycles - began;
 }

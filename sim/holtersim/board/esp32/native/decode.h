@@ -8,6 +8,7 @@ enum operation {
     MULL, MULUH, MULSH, MUL16U, MUL16S, L8UI, L16UI, L16SI, L32I, L32R, S8I, S16I, S32I,
     BEQ, BNE, BLT, BGE, BLTU, BGEU, BANY, BNONE, BALL, BNALL, BBC, BBS,
     BEQI, BNEI, BLTI, BGEI, BLTUI, BGEUI, BBCI, BBSI, BF, BT,
+    FETCH_NEXT_LINE, /* none of the ISA's: it comes before an instruction that lies in two lines of the cache */
     /* Those that end it. */
     END_OF_BLOCK, J, JX, CALL, CALLX, RET, ENTRY, RETW,
     LOOP, LOOPNEZ, LOOPGTZ, DIVIDE, S32C1I, MOVSP, ROTW, BOOLEAN, ANY_OR_ALL, MAC16, FLOATING,

@@ -33,14 +33,14 @@ static uint32_t frames_from_here(const core *k) {
 }
 
 /* Work out again what follows from PS and from the registers of the window and the loop. */
-static void refresh(core *k) {
+INLINE void refresh(core *k) {
     bool in_handler = k->sr[PS] & PS_EXCM;
     k->free_quads = k->sr[PS] & PS_WOE && !in_handler ? __builtin_ctz(frames_from_here(k) >> 1 | 8) : 3;
     k->loop_end = k->sr[LCOUNT] && !in_handler ? k->sr[LEND] : 0;
 }
 
 /* Move the window. While it wraps, the registers from the start of `ar` that it reaches live at its end. */
-static void set_window(core *k, uint32_t base) {
+INLINE void set_window(core *k, uint32_t base) {
     enum { LAST_WHOLE = 12, WRAPPED_BYTES = 12 * sizeof *k->ar };
     base &= 15;
     if (k->sr[WINDOWBASE] > LAST_WHOLE && base <= LAST_WHOLE)
@@ -130,7 +130,7 @@ static void return_from_window_exception(core *k, bool restored) {
 }
 
 /* ENTRY. Return whether it was done, and no exception taken. */
-static bool enter_function(core *k, uint32_t stack_register, uint32_t frame_bytes) {
+INLINE bool enter_function(core *k, uint32_t stack_register, uint32_t frame_bytes) {
     uint32_t quads = FIELD(k->sr[PS], PS_CALLINC, 2), base = (k->sr[WINDOWBASE] + quads) & 15;
     if (RARELY(quads > k->free_quads)) {
         window_overflow(k);
@@ -143,7 +143,7 @@ static bool enter_function(core *k, uint32_t stack_register, uint32_t frame_byte
 }
 
 /* RETW, likewise. */
-static bool leave_function(core *k) {
+INLINE bool leave_function(core *k) {
     uint32_t quads = k->a[0] >> 30, base = (k->sr[WINDOWBASE] - quads) & 15;
     if (RARELY(!quads)) {
         exception(k, ILLEGAL_INSTRUCTION);

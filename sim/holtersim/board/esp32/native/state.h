@@ -15,14 +15,16 @@ typedef struct {
     uint8_t start, end; /* in bytes from the start of its block */
     uint8_t cycles;     /* of its block up to its own end */
     uint32_t immediate, target;
+    uint32_t leads_to;  /* the block that followed when a core last left its own here */
 } instruction;
 
 typedef struct {
-    uint32_t pc, next;  /* `next` is the block before it with the same hash, or 0 */
-    uint32_t first;     /* its first instruction */
-    uint8_t from_flash; /* so it is fetched through the cache */
-    uint8_t straddler;  /* the end of an instruction that reaches into the next line, or 0 */
+    uint32_t pc, next;   /* `next` is the block before it with the same hash, or 0 */
+    uint8_t size, quads; /* its bytes, and the most quads of any of its instructions */
+    _Bool from_flash;    /* so it is fetched through the cache */
 } block;
+
+typedef union { block head; instruction in; } code_cell; /* a block's instructions follow its head */
 
 typedef struct {
     uint32_t ar[76]; /* 64, and the first 12 again for a window that wraps */
@@ -141,9 +143,8 @@ typedef struct {
     uint32_t pages[1048576];    /* for each 4 KB of addresses: its place in `memory`, and what may be done there */
     uint8_t memory[1073152];    /* ROM, SRAM and the RTC's memories */
     _Bool is_code[268288];      /* for each word of it, whether a block was decoded from it */
-    uint32_t block_count, instruction_count, latest_block[65536];
-    block blocks[65536];
-    instruction instructions[524288];
+    uint32_t code_count, forgettings, latest_block[65536];
+    code_cell code[524288];
 } chip;
 
 void power_up(chip *c);
@@ -221,8 +222,9 @@ static uint32_t random_word(chip *c) { /* Marsaglia's xorshift */
 }
 
 static void forget_code(chip *c) {
-    if (c->block_count) {
-        c->block_count = c->instruction_count = 0;
+    if (c->code_count) {
+        c->code_count = 0;
+        c->forgettings++;
         memset(c->latest_block, 0, sizeof c->latest_block);
         memset(c->is_code, 0, sizeof c->is_code);
     }

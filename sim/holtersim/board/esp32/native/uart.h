@@ -11,6 +11,7 @@ enum {
 };
 enum { RXFIFO_FULL = BIT(0), TXFIFO_EMPTY = BIT(1), RXFIFO_OVF = BIT(4), RXFIFO_TOUT = BIT(8), TX_DONE = BIT(14) };
 enum { RXFIFO_RST = BIT(17), TICK_REF_ALWAYS_ON = BIT(27), UART_FIFO_BYTES = 128, BITS_A_BYTE = 10, FIRST_BAUD = 115200 };
+enum { INTERRUPT_CLOCKS = 4 }; /* of the APB, in which an interrupt that is enabled reaches a core */
 
 /* Return the ticks of the clock that the divider counts. */
 static double uart_clock_ticks(chip *c) {
@@ -50,6 +51,7 @@ static uint32_t uart_read(chip *c, uint32_t address) {
 
 static void uart_write(chip *c, uint32_t address, uint32_t value) {
     uart_state *u = &c->uart;
+    uint32_t before = REG(address);
     if (address == UART_FIFO) {
         u->sent_at = MAX(u->sent_at, c->now) + uart_byte_ticks(c);
         u->outgoing[u->outgoing_count++] = (uint8_t)value;
@@ -57,7 +59,7 @@ static void uart_write(chip *c, uint32_t address, uint32_t value) {
             request(c, SENT);
         return;
     }
-    if (address == UART_AUTOBAUD && value & ~REG(address) & AUTOBAUD_EN)
+    if (address == UART_AUTOBAUD && value & ~before & AUTOBAUD_EN)
         REG(UART_RXD_CNT) = 0;
     if (address == UART_CONF0 && value & RXFIFO_RST)
         u->read = u->written;
@@ -65,7 +67,12 @@ static void uart_write(chip *c, uint32_t address, uint32_t value) {
         REG(UART_INT_RAW) &= ~value;
     else
         REG(address) = value;
-    reschedule(c);
+    if (address == UART_INT_ENA && value & ~before) { /* the ROM has one more store to do before its handler may run */
+        c->next_event = c->now + INTERRUPT_CLOCKS * c->apb_period;
+        c->running->limit = cycle_at(c, c->next_event);
+    } else {
+        reschedule(c);
+    }
 }
 
 static void uart_receive(chip *c, uint8_t byte) {
