@@ -154,3 +154,16 @@ def test_ordinary_spells_are_summed_up(days):
 )
 def test_a_night_needs_a_clock_and_a_day_beside_it(known, hour, hours, nights):
     assert Clock(known, hour * HOUR, None, hours * HOUR).nights() == [(a * HOUR, b * HOUR) for a, b in nights]
+
+
+def test_the_intervals_follow_a_moved_bound_into_the_findings_and_the_drawing(recording, tmp_path):
+    automatic = holter.analyse(recording)
+    onset = automatic.averages.bounds_ms[0, 2]
+    assert "First-degree AV block" not in said(worded(recording, automatic))
+    moved = replace(automatic, remarks=[Remark("bound", 0, recording.samples, "P onset", value=onset - 260)])
+    report = holter.write_report(recording, tmp_path / "r.html", reading=moved, shown=[])
+    text, page = said(report.findings), report.path.read_text("utf-8")
+    assert "PR of 260 ms" in text["First-degree AV block"] and text["Intervals"].startswith("PR 260 ms, QRS ")
+    assert ">PR 260</text>" in page and "the reader has moved a bound" in page
+    found = worded(recording, automatic.marked("AF", 0, recording.samples))
+    assert "PR" not in said(found)["Intervals"] and found.not_assessed["PR"] == "the rhythm is AF"

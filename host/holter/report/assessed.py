@@ -15,20 +15,22 @@ from holter.report.wording import HOUR, Clock, capital, duration, lead_name, lis
 PAUSE, ST, VARIABILITY = "Pauses", "ST", "Variability"
 BEATS = {label: f"{labels.LABELS[label].name.capitalize()} beats" for label in "VS"}
 
+_INTERVALS, _NOT_SOUGHT = ("PR", "QRS", "QT"), "the recorder's own reading does not look for them"
 _MOST = 0.5  # of the time or the beats: a thing that could be seen in less than this is not denied
 _ST_STEP_SECONDS = 10  # between the values of its trend
 _LEAST_ST_SECONDS = 60  # 30 s for the reference, and 30 s for an episode
 _DAY_AND_NIGHT_SECONDS = 18 * HOUR  # a recording this long has both, whenever it began
 
 
-def not_assessed(recording: Recording, reading: Reading, events: Events) -> dict[str, str]:
+def not_assessed(recording: Recording, reading: Reading, events: Events, st_episodes: bool) -> dict[str, str]:
     """Return the reason for each, as a clause. The first reason that holds is the one given."""
     if events.mean_bpm is None:
         return dict(_time(recording, reading)) | {"Rate, rhythm, ectopy and ST": "too few beats could be read"}
     found: dict[str, str] = {}
     for what, why in (
         *_rhythms(events),
-        *_st(recording, reading, events),
+        *(reading.intervals.withheld if events.named else dict.fromkeys(_INTERVALS, _NOT_SOUGHT)).items(),
+        *_st(recording, reading, events, st_episodes),
         *_time(recording, reading),
         *_rest(recording, events),
     ):
@@ -52,7 +54,7 @@ def in_words(reasons: dict[str, str]) -> str:
 def _rhythms(events: Events) -> Iterator[tuple[str, str]]:
     for kind in (kind for kind in KINDS if not kind.part_of):
         if not events.named and kind.name not in (names.VT, names.SVT):  # those it gives as runs
-            yield kind.title, "the recorder's own reading does not look for them"
+            yield kind.title, _NOT_SOUGHT
         elif kind.name in events.not_assessed and not len(events[kind.name]):
             yield kind.title, events.not_assessed[kind.name]
     irregular = sum(events.durations.get(name, 0) for name in (names.AF, names.FLUTTER))
@@ -62,7 +64,7 @@ def _rhythms(events: Events) -> Iterator[tuple[str, str]]:
         yield from ((BEATS[label], "most beats are unclassified") for label in "VS" if not events.count(label))
 
 
-def _st(recording: Recording, reading: Reading, events: Events) -> Iterator[tuple[str, str]]:
+def _st(recording: Recording, reading: Reading, events: Events, episodes: bool) -> Iterator[tuple[str, str]]:
     measured = np.isfinite(reading.st.deviation_uv).any(axis=1).sum() * _ST_STEP_SECONDS
     readable = events.rhythm.readable_seconds
     if not any(lead.calibrated for lead in recording.leads):
@@ -75,6 +77,8 @@ def _st(recording: Recording, reading: Reading, events: Events) -> Iterator[tupl
             ST,
             cause + f", so it was measured for only {percent(100 * measured / readable)} of the time" * bool(measured),
         )
+    elif episodes:
+        return  # they are given, with any doubt
     elif methods.front_end_shifts_st(recording):
         yield ST, "the front end's filter shifts it"
     elif methods.wide_qrs(reading):

@@ -15,7 +15,7 @@ from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
 from holter.dump import Recording
-from holter.report import assessed, methods, periods
+from holter.report import assessed, intervals, methods, periods
 from holter.report.moments import Moment, cause, pause_weight
 from holter.report.symptoms import ALONE, REACH_SECONDS, Symptom, symptoms
 from holter.report.wording import (
@@ -66,7 +66,7 @@ class Findings:
     @cached_property
     def not_assessed(self) -> dict[str, str]:
         """Why, for each thing that the report can neither give nor deny."""
-        return assessed.not_assessed(self.recording, self.reading, self.events)
+        return assessed.not_assessed(self.recording, self.reading, self.events, bool(self.st))
 
     @cached_property
     def _undeniable(self) -> set[str]:
@@ -112,7 +112,15 @@ class Findings:
             text = f"Only {counted(beats, 'beat')} found: too few to give a rate." if beats else "No beats were found."
             found.append(Finding(Weight.NOTABLE, "Beats", text, self.strip_of("sample")))
         else:
-            found += [self._rate(), *self._ectopy("V"), *self._ectopy("S"), *self._paced_beats(), *self._st()]
+            measured = [Finding(*each) for each in intervals.sentences(self.recording, self.reading)]
+            found += [
+                self._rate(),
+                *measured,
+                *self._ectopy("V"),
+                *self._ectopy("S"),
+                *self._paced_beats(),
+                *self._st(),
+            ]
         found += [*self._symptoms(), *self._absent()]
         return sorted(found, key=lambda finding: finding.weight)
 

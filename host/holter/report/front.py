@@ -59,7 +59,8 @@ def _statements(found: Findings) -> Iterator[Statement]:
         yield Statement(tone.name.lower(), each.title, each.text, each.strip)
     if found.not_assessed:
         yield Statement("doubt", "Not assessed", assessed.in_words(found.not_assessed))
-    if caveats := methods.caveats(found.recording, found.reading):
+    # What a wide QRS means for ST is said above, with the episodes or in their place.
+    if caveats := [each for each in methods.caveats(found.recording, found.reading) if each[0] != methods.WIDE_QRS]:
         yield Statement("doubt", "In doubt", " ".join(part for caveat in caveats for part in caveat))
     if found.reading.changes:
         yield Statement("routine", "Corrected by a person", f"{'; '.join(found.reading.changes)}.")

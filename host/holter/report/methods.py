@@ -6,14 +6,22 @@ from holter import spans
 from holter.analysis import labels
 from holter.analysis.events import Events, ectopy, pacing, rate
 from holter.analysis.events.variability import NN_LIMITS
+from holter.analysis.measurements.averages import LONGEST_PR_MS, WIDE_QRS_MS
 from holter.analysis.reading import DEVICE, NO_FAMILY, Reading
 from holter.analysis.st import levels
 from holter.dump import Recording
 from holter.dump.reached import ST_ERROR_UV, error_reached, worst_error_uv
 from holter.report.wording import capital, percent
 
+WIDE_QRS = "The usual QRS is wide."
+
 _WIDE_SECONDS = 0.125  # over the usual 120 ms, as widths are found in steps of 8 ms
 _LEAST_READABLE = 0.9
+_INTERVALS = (
+    "From an average of like beats in each five minutes, across the leads. QTc is Fridericia's. A PR over "
+    f"{LONGEST_PR_MS} ms is first-degree block, and a QRS is wide from {WIDE_QRS_MS} ms. With few leads, each can be "
+    "shorter than on a 12-lead ECG."
+)
 _BOUNDS = {
     "error": "Bound: {} µV RMS in each minute.",
     "prd": "Bound: PRD {} %.",
@@ -33,7 +41,7 @@ def caveats(recording: Recording, reading: Reading | None = None) -> list[tuple[
         found.append(("ST is unreliable.", " ".join(reasons)))
     if wide_qrs(reading) and np.isfinite(reading.st.level_uv).any():
         text = "ST then follows the conduction and the heart rate, and says little of ischaemia."
-        found.append(("The usual QRS is wide.", text))
+        found.append((WIDE_QRS, text))
     if names := [lead.name for lead in recording.leads if not lead.calibrated]:
         text = f"The gain of {' and '.join(names)} is not known: the trace is scaled to fit, and no ST is given for it."
         found.append(("Uncalibrated.", text))
@@ -49,6 +57,8 @@ def caveats(recording: Recording, reading: Reading | None = None) -> list[tuple[
 
 def wide_qrs(reading: Reading) -> bool:
     """Whether most N beats have a QRS as wide as that of a bundle branch block."""
+    if (measured := reading.intervals.wide_qrs) is not None:
+        return measured
     families = reading.families[(reading.labels == "N") & (reading.families != NO_FAMILY)]
     return reading.widths is not None and len(families) > 0 and np.median(reading.widths[families]) > _WIDE_SECONDS
 
@@ -136,8 +146,10 @@ def methods(
         ),
         (
             "Variability",
-            f"From intervals of {NN_LIMITS[0]:g} to {NN_LIMITS[1]:g} s between two normal beats, {own['Variability']}",
+            f"From intervals of {NN_LIMITS[0]:g} to {NN_LIMITS[1]:g} s between two normal beats, {own['Variability']} "
+            "An interval far from its neighbours is left out. LF and HF are means over each five minutes.",
         ),
+        *([("Intervals", _INTERVALS)] if reading.averages else []),
         (
             "ST",
             f"{own['ST']} An episode deviates from the first 30 s by {st_uv:g} µV or more, for {st_seconds:g} s or "
@@ -172,10 +184,10 @@ def _of_host(recording: Recording) -> dict[str, str]:
     where = "as the device measured it" if levels.distorted(recording) else "60 to 80 ms after the J point"
     return {
         "Beats": "Read again on the host, which groups the beats of the whole recording by shape and judges each from "
-        f"its family and its neighbours: {_labels(labels.HOST)}. No beat in AF is S.",
+        f"its family and its neighbours: {_labels(labels.HOST)}. No beat in AF or flutter is S.",
         "Pause": "of readable signal without a beat. If noise, VF or the end of the recording bounds it, its length is "
         "given as 'at least'.",
-        "Variability": f"neither in AF nor {near}.",
+        "Variability": f"not in AF, flutter or block, nor {near}.",
         "ST": f"Against the PR level, {where}, from the normal beats of the commonest shape at the time, and never "
         f"{near}. A step that comes with a new QRS shape is a shift: it is taken out of the trend, and listed apart.",
     }

@@ -26,7 +26,7 @@ ORIGINAL, CALIPER = "#1f8fe0", "#0b6b3a"
 
 _LABEL_BAND, _TIME_BAND, _TITLE_BAND = 4.0, 4.0, 7.0  # mm above the paper, below it, and at the top
 _LOWEST_LANE = 20.0  # mm, for its name and its pulse
-_CELLS = 100  # across a row: two traces must be apart in each, and in its neighbours
+_CELLS, _APART = 100, 3.0  # across a row: two traces keep so many mm apart in each, and in its neighbours
 _FINE, _HEAVY = "#f9e1e1", "#eeb4b4"
 
 
@@ -84,8 +84,8 @@ class Row:
             lowest = np.maximum.reduceat(upper.ys(upper.millivolts), cells) - upper.fitted()[1]
             highest = np.pad(np.minimum.reduceat(lower.ys(lower.millivolts), cells), 1, "edge")
             apart = min((highest[at : at + len(cells)] - lowest).min() for at in range(3))  # NaN with a gap
-            if apart > 1:
-                overlap = min((apart - 1) // SQUARE * SQUARE, upper.fitted()[1] - _LOWEST_LANE)
+            if apart > _APART:
+                overlap = min((apart - _APART) // SQUARE * SQUARE, upper.fitted()[1] - _LOWEST_LANE)
                 lanes[place] = replace(upper, overlap=overlap)
         return replace(self, lanes=lanes)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from holter.progress import Progress
-from holter.report import averages, methods, paper, periods, remarks, symptoms, tables, trends
+from holter.report import averages, intervals, methods, paper, periods, remarks, symptoms, tables, trends
 from holter.report.document import Beside, Block, Definitions, Document, Facts, Figure, Heading, Strip, Table
 from holter.report.findings import Findings
 from holter.report.front import front
@@ -22,6 +22,7 @@ def describe(found: Findings, conclusion: str, st_uv: float, st_seconds: float, 
         *_figures(found),
         *_symptoms(found),
         *_notes(found),
+        *_intervals(found),
         *_beats(found),
         *_periods(found),
         *_strips(found, progress),
@@ -53,6 +54,17 @@ def _notes(found: Findings) -> Iterator[Block]:
         clock, fs = Clock.of(found.recording), found.recording.fs
         yield Heading("The reader's notes")
         yield Table(["Time", "Note"], [[clock.at(each.first / fs), each.text] for each in notes], "lL")
+
+
+def _intervals(found: Findings) -> Iterator[Block]:
+    recording, means = found.recording, found.reading.averages
+    if means and (row := means.typical) is not None:
+        moved = any(each.kind == "bound" for each in found.reading.remarks)
+        yield Heading(
+            "Intervals", "from an average beat of each five minutes" + "; the reader has moved a bound" * moved
+        )
+        columns = [Figure(intervals.beat(recording, means, row))], [intervals.table(recording, found.reading, means)]
+        yield Beside(columns, [intervals.WIDTH + 1, 179 - intervals.WIDTH])
 
 
 def _beats(found: Findings) -> Iterator[Block]:

@@ -48,9 +48,10 @@ def tables(found: Findings) -> dict[str, list[Fact]]:
         "Heart rate and pauses": _rates(found) + _pauses(found),
         "Ventricular beats": _ectopy(found, "V"),
         "Supraventricular beats": _ectopy(found, "S"),
-        "Variability and other beats": _variability(found),
+        "Variability": _variability(found),
         "ST": _st(found),
         "Recording": _recording(found),
+        "Other beats": _other_beats(found),
     }
     return {title: facts for title, facts in every.items() if facts}
 
@@ -127,15 +128,22 @@ def _st(found: Findings) -> list[Fact]:
 
 
 def _variability(found: Findings) -> list[Fact]:
-    events, spread = found.events, found.events.variability
-    others = {"Fusion beats": "F", "Unclassified beats": "Q"} | ({"Paced beats": PACED} if events.named else {})
-    basis = counted(spread.intervals, "interval") + " outside AF" if found.reading.spans("AF") else ""
+    spread = found.events.variability
     return [
-        Fact("SDNN", number(spread.sdnn_ms, "ms"), basis or counted(spread.intervals, "normal interval")),
+        Fact("SDNN", number(spread.sdnn_ms, "ms"), counted(spread.intervals, "NN interval")),
+        Fact("SDANN", number(spread.sdann_ms, "ms")),
         Fact("RMSSD", number(spread.rmssd_ms, "ms")),
         Fact("pNN50", percent(spread.pnn50_percent)),
-        *(Fact(name, f"{events.count(label):,}") for name, label in others.items()),
+        Fact("Triangular index", number(spread.triangular_index, "", 1)),
+        Fact("LF", number(spread.lf_ms2, "ms²")),
+        Fact("HF", number(spread.hf_ms2, "ms²")),
+        Fact("LF/HF", number(spread.lf_hf, "", 2)),
     ]
+
+
+def _other_beats(found: Findings) -> list[Fact]:
+    others = {"Fusion": "F", "Unclassified": "Q"} | ({"Paced": PACED} if found.events.named else {})
+    return [Fact(name, f"{found.events.count(label):,}") for name, label in others.items()]
 
 
 def _recording(found: Findings) -> list[Fact]:

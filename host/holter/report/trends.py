@@ -14,7 +14,7 @@ from holter.report.wording import DAY, Clock, duration, lead_name
 
 SCATTER_SIZE = 58.0  # mm
 _LANE = 2.6  # mm, for each rhythm in the band
-_READABLE = "#cfe5d6"
+_READABLE, _SECOND = "#cfe5d6", "#c46a00"
 _CELLS = 200  # a side of the scatter plot: each dot stands for every pair that falls in its cell
 
 
@@ -28,7 +28,7 @@ def summary(found: Findings) -> Drawing:
 
 def trends(found: Findings, st_uv: float) -> Drawing:
     """Every panel. A mark above them leads to each strip."""
-    whole = _whole(found, "Rhythm, heart rate, ectopic beats and ST deviation over the recording")
+    whole = _whole(found, "Rhythm, heart rate, ectopic beats, ST deviation and intervals over the recording")
     _overview(whole, found)
     _rhythms(whole, found, "Rhythm")
     _heart_rate(whole, found, 25, "Heart rate")
@@ -36,6 +36,9 @@ def trends(found: Findings, st_uv: float) -> Drawing:
         _ectopy(whole, found, label, 8, f"{LABELS[label].name.capitalize()} beats")
     for lead in range(len(found.recording.leads)):
         _st(whole, found, lead, st_uv)
+    if (means := found.reading.averages) and len(means) > 1:
+        _intervals(whole, found, means.spans, {"PR": means.pr_ms, "QRS": means.qrs_ms})
+        _intervals(whole, found, means.spans, {"QTc": means.qtc_ms, "QT": means.qt_ms})
     return whole.finished()
 
 
@@ -148,6 +151,19 @@ def _st(on: Chart, found: Findings, lead: int, threshold_uv: float) -> None:
     on.fill(np.reshape(episodes, (-1, 2)), LABEL_COLOURS["V"], 0.13)
     on.curve(trend.seconds, deviation, chart.step(on.length, chart.COLUMNS), LONGEST_HOLE_SECONDS)
     on.drawing.dots(on.x(shifts), on.top + on.height, MUTED, 0.8)
+
+
+def _intervals(on: Chart, found: Findings, samples: np.ndarray, trends: dict[str, np.ndarray]) -> None:
+    """A line for each that is given, through the middles of the spans that were averaged."""
+    shown = {name: ms for name, ms in trends.items() if name.removesuffix("c") not in found.reading.intervals.withheld}
+    if not shown:
+        return
+    _panel(on, found, 11, " and ".join(shown), "ms")
+    every, length = np.concatenate(list(shown.values())), np.diff(samples).max() / found.recording.fs
+    on.scale(np.nanmin(every) - 20, np.nanmax(every) + 20)
+    for place, ((name, ms), colour) in enumerate(zip(shown.items(), (ACCENT, _SECOND), strict=False)):
+        on.curve(samples.mean(axis=1) / found.recording.fs, ms, chart.step(on.length, 300), 1.5 * length, colour)
+        on.drawing.text(RIGHT - 5 - 8 * (len(shown) - 1 - place), on.top - 1.2, name, 6.5, colour, "end", bold=True)
 
 
 def scatter(found: Findings) -> Drawing:
