@@ -7,6 +7,7 @@ import csv
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.errors import HolterError
+from holter.formats.text.lines import detect_encoding
 from holterlab import datasets
 
 DATABASES = ("chapman", "ptbxl", "cpsc2018", "cinc2017")
@@ -103,8 +105,17 @@ def _strip(path: Path, codes: Iterable[str], words: Mapping[str, str], patient: 
 
 
 def _rows(table: Path, *columns: str) -> list[list[str]]:
-    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        reader = csv.DictReader(file, restval="")
-        if absent := [column for column in columns if column not in (reader.fieldnames or ())]:
-            raise HolterError(f"{table} has no column {', '.join(absent)}")
-        return [[row[column].strip() for column in columns] for row in reader if row[columns[0]].strip()]
+    """Return some columns of a table, in whatever encoding and with whatever separator a spreadsheet saved it."""
+    content = table.read_bytes()
+    lines = content.decode(detect_encoding(content)[0], "replace").splitlines(keepends=True)
+    lines = list(dropwhile(lambda line: columns[0].lower() not in line.lower(), lines)) or [""]
+    try:
+        header, *rows = csv.reader(lines, delimiter=max(",;\t|", key=lines[0].count), skipinitialspace=True)
+    except csv.Error as error:
+        raise HolterError(f"{table} is no table: {error}") from None
+    names = [name.strip().lower() for name in header]
+    if absent := [column for column in columns if column.lower() not in names]:
+        raise HolterError(f"{table} has no column {', '.join(absent)}")
+    places = [names.index(column.lower()) for column in columns]
+    cells = ([row[place].strip() if place < len(row) else "" for place in places] for row in rows)
+    return [row for row in cells if row[0]]
