@@ -31,7 +31,8 @@ def families(state: State) -> list[dict[str, Any]]:
     groups = np.where(own == NO_FAMILY, codes, own + kinds)
     counts = np.bincount(groups * kinds + codes, minlength=(groups.max(initial=0) + 1) * kinds).reshape(-1, kinds)
     totals = counts.sum(axis=1)
-    in_turn = np.argsort(groups.astype(np.min_scalar_type(len(totals))), kind="stable")  # short integers sort by radix
+    short = groups.astype(np.min_scalar_type(len(totals)))  # which NumPy sorts by radix
+    in_turn = reading.memo.of("families in turn", (short,), lambda: np.argsort(short, kind="stable"))
     spread = (np.arange(_PLACES)[:, None] * totals[:, None, None] // _PLACES + np.arange(_AT_EACH)).reshape(
         len(totals), -1
     )

@@ -46,6 +46,7 @@ def _changed(asked: dict[str, Any], state: State, edits: Edits) -> State:
     _check(state, edits, step, was)
 
     after = state.with_edits(edits.then(step))
+    after.reading.spans(names.SINUS)  # so a step that cannot be made is not saved, and no two requests work this out
     if step.do in ("mark", "clear") and _alike(state.reading, after.reading):
         raise HolterError(f"{'it is already' if step.do == 'mark' else 'there is no'} {step.what} there")
     if not insist and (costs := list(harm.costs(state, after, step, None if by_shape else (first, past)))):

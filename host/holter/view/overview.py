@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from holter.analysis.events.intervals import as_spans, covered
+from holter.analysis.events.rate import Windows
 from holter.analysis.names import NOISE, RHYTHMS, SINUS
 from holter.view.state import State
 
@@ -21,9 +22,9 @@ def overview(state: State, first: int, past: int, columns: int) -> dict[str, Any
     marked["pause"] = as_spans(pauses.first, pauses.last + 1)
     shares = {name: covered(each, edges[:-1], edges[1:]) / np.diff(edges) for name, each in marked.items() if each}
 
-    middles = (beats.samples[windows.firsts] + beats.samples[windows.lasts]) // 2
-    lowest, highest, total = (_each(reduce, edges, middles, windows.bpm) for reduce in (np.fmin, np.fmax, np.add))
-    mean = total / np.maximum(_counts(edges, middles), 1)
+    rate = reading.memo.of(
+        "overview", (edges, beats.samples, windows.firsts, windows.lasts), lambda: _rate(edges, beats.samples, windows)
+    )
     levels = [
         [_each(reduce, edges, trend.seconds * reading.fs, lead) for reduce in (np.fmin, np.fmax)]
         for lead in trend.deviation_uv.T
@@ -31,12 +32,19 @@ def overview(state: State, first: int, past: int, columns: int) -> dict[str, Any
     return {
         "first": first,
         "past": past,
-        "rate": {"lowest": _listed(lowest), "mean": _listed(mean), "highest": _listed(highest)},
+        "rate": rate,
         "ectopy": {label: _counts(edges, beats.samples[events.rhythm.labelled(label)]).tolist() for label in "VS"},
         "st": [_listed(np.where(abs(low) > abs(high), low, high)) for low, high in levels],
         "unreadable": _percent(shares.pop(NOISE, np.zeros(columns))),
         "rhythms": {name: _percent(share) for name, share in shares.items()},
     }
+
+
+def _rate(edges: np.ndarray, samples: np.ndarray, windows: Windows) -> dict[str, list[int | None]]:
+    middles = (samples[windows.firsts] + samples[windows.lasts]) // 2
+    lowest, highest, total = (_each(reduce, edges, middles, windows.bpm) for reduce in (np.fmin, np.fmax, np.add))
+    mean = total / np.maximum(_counts(edges, middles), 1)
+    return {"lowest": _listed(lowest), "mean": _listed(mean), "highest": _listed(highest)}
 
 
 def _bounds(edges: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -1,9 +1,12 @@
 """What the server answers. No request names a file: there are only the page's own, and this recording."""
 
+import gc
 import io
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import flask
@@ -39,6 +42,15 @@ def application(review: Review) -> flask.Flask:
 
 def _review() -> Review:
     return flask.current_app.config["REVIEW"]
+
+
+@cache
+def _summaries() -> ModuleType:
+    """Imported late, as the trace need not wait for the report's imports."""
+    from holter.view import summary
+
+    gc.freeze()  # all that stays is now loaded, and searching it for garbage would add 60 ms to some edits
+    return summary
 
 
 def _number(name: str, least: int = 0, most: int | None = None) -> int:
@@ -135,16 +147,19 @@ def _status() -> dict[str, Any]:
 
 @routes.get("/api/summary")
 def _summary() -> dict[str, Any]:
-    from holter.view.summary import summary  # late, as the trace need not wait for the report's imports
-
-    return summary(_review().state(), _review().recording)
+    return _summaries().summary(_review().state(), _review().recording)
 
 
 @routes.get("/api/draft")
 def _draft() -> dict[str, Any]:
-    from holter.view.summary import draft
+    return _summaries().draft(_review().state(), _review().recording)
 
-    return draft(_review().state(), _review().recording)
+
+@routes.get("/api/findings")
+def _findings() -> list[dict[str, Any]]:
+    from holter.view.findings import listed
+
+    return listed(_review().state().findings, _review().recording)
 
 
 @routes.get("/api/families")
@@ -201,9 +216,7 @@ def _waves() -> flask.Response:
 
 @routes.post("/api/edit")
 def _edit() -> dict[str, Any]:
-    from holter.view.summary import summary
-
-    return summary(changes.make(_review(), _asked()), _review().recording)
+    return {"revision": changes.make(_review(), _asked()).revision}
 
 
 @routes.get("/api/averages")

@@ -7,7 +7,6 @@ from holter.dump import Recording
 from holter.report import methods, moments, remarks, tables
 from holter.report.findings import Findings
 from holter.report.page import STRIPS
-from holter.view import findings
 from holter.view.state import State
 
 
@@ -19,7 +18,6 @@ def summary(state: State, recording: Recording) -> dict[str, Any]:
         "revision": state.revision,
         "by": reading.by,
         "headlines": [vars(fact) for fact in tables.headlines(_worded(state, recording))],
-        "findings": findings.listed(state.findings, recording),
         "remarks": [each._asdict() for each in reading.remarks if each.kind not in ("confirmed", "rejected")],
         "changes": reading.changes,
         "leftOut": state.edits.left_out if state.edits else (),

@@ -15,7 +15,7 @@ from holter.analysis.edits import Edits, corrected
 from holter.analysis.edits.steps import seconds_of
 from holter.dump.fingerprint import Fingerprint
 from holter.errors import HolterError
-from holter.view import beats, changes, overview, summary
+from holter.view import beats, changes, findings, overview, summary
 from holter.view.harm import Question
 from holter.view.state import State
 from viewrig import FS, step
@@ -238,6 +238,8 @@ def test_no_edit_does_harm_unasked(start, module_dump, data):
     assert (st.episodes(afresh), afresh.st.shifts) == (state.st_episodes, state.reading.st.shifts)
     assert afresh.events(**LIMITS).summary() == state.events.summary()
     assert summary.summary(state, holter.read(module_dump))["revision"] == state.revision
+    shown = findings.listed(state.findings, holter.read(module_dump))
+    assert sum(len(each["items"]) for each in shown) >= len(listed(state))
     assert sum(each["count"] for each in beats.families(state)) == len(afresh.beats)
     assert sum(overview.overview(state, 0, afresh.length, 50)["ectopy"]["V"]) == state.events.count("V")
 

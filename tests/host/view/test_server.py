@@ -36,7 +36,7 @@ class Tab:
         return self.client.open(f"/{TOKEN}/{path}", ORIGIN, method="POST" if "json" in options else "GET", **options)
 
     def look(self):
-        self.summary = self.ask("api/summary").json
+        self.summary = self.ask("api/summary").json | {"findings": self.ask("api/findings").json}
         return self.summary
 
     def edit(self, do, **values):
@@ -203,7 +203,8 @@ def test_prematurity_is_against_the_rate_of_the_moment(dump):
 def test_a_lead_is_left_out_and_put_back(dump, review, tab, monkeypatch):
     monkeypatch.setattr(worker, "second_reading", lambda recording, _, leads: second.automatic(recording, None, leads))
     tab.edit("note", at=5, text="kept")
-    assert tab.edit("exclude", lead=0).json["leftOut"] == [0]
+    tab.edit("exclude", lead=0)
+    assert tab.summary["leftOut"] == [0]
     assert (tab.ask("api/status").json["progress"], tab.edit("undo").status_code) == (0, 400)
     review.read_again()
     reading = review.state().reading

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,8 +46,9 @@ def episodes(
     found: list[Episode] = []
     for lead, deviation in enumerate(np.asarray(recording.st.deviation_uv, dtype=float).T):
         measured = ~np.isnan(deviation)
+        known = times[measured], deviation[measured]
         for sign in (1, -1):
-            found += _joined(_excursions(lead, times[measured], deviation[measured], sign, threshold_uv, seconds))
+            found += _joined(_excursions(lead, *known, sign, threshold_uv, seconds))
     return sorted(found, key=lambda episode: (episode.start, episode.lead))
 
 
@@ -95,7 +96,7 @@ def _joined(ordered: Iterable[Episode]) -> list[Episode]:
         if joined and episode.start - joined[-1].stop < SEPARATION_SECONDS:
             before = joined.pop()
             deeper = max(before, episode, key=lambda each: abs(each.peak_uv))
-            joined.append(replace(deeper, start=before.start, stop=episode.stop))
+            joined.append(Episode(deeper.lead, before.start, episode.stop, deeper.peak_time, deeper.peak_uv))
         else:
             joined.append(episode)
     return joined

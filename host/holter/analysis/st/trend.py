@@ -83,9 +83,8 @@ def trend(
     offset_uv, shifts = np.zeros_like(level_uv), []
     for lead, level in enumerate(level_uv.T):
         rows = np.flatnonzero(np.isfinite(level))
-        own, shapeless = shapes.take(rows, axis=0), struck(ST_SHIFT, lead, STEP_SECONDS / 2)[rows]
-        own[shapeless] = np.nan
-        series = _Shapes(own, times[rows], keys[rows] + shapeless, memo, lead)
+        shapeless = struck(ST_SHIFT, lead, STEP_SECONDS / 2)[rows]
+        series = _Shapes(shapes, np.where(shapeless, -1, rows), times[rows], keys[rows] + shapeless, memo, lead)
         offset_uv[rows, lead], (befores, afters, steps) = _offsets(level[rows], series)
         offset_uv[struck(ST, lead, 1), lead] = np.nan
         so_far = np.concatenate([[0], np.cumsum(series.times)])
@@ -121,7 +120,9 @@ def _values(
         return found
 
     found = memo.rows("ST values", times, keys, work)
-    return times, keys, found["level"].copy(), np.ascontiguousarray(found["shape"])
+    shapes = np.full((_POINTS, levels.shape[1], len(times) + 1), np.nan, np.float32)
+    shapes[..., :-1] = found["shape"].T
+    return times, keys, found["level"].copy(), shapes
 
 
 def _usual_beats(
@@ -166,30 +167,36 @@ def _middle_outlines(outlines: np.ndarray, beats: np.ndarray, usual: np.ndarray)
 def _unlikeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """How far two shapes differ, as a share of their size, in the lead where that is most.
 
-    A shape is `[..., lead, point]`: an outline, and then the ST level. Ischaemia moves the end of the QRS with the ST
+    A shape is `[point, lead, ...]`: an outline, and then the ST level. Ischaemia moves the end of the QRS with the ST
     segment, so that much of a difference is no new shape. A bundle branch block moves them opposite ways.
     """
 
-    def rms(outline: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.einsum("...i,...i", outline, outline) / len(_LIFT))
+    def squares(outline: np.ndarray) -> np.ndarray:
+        return np.einsum("i...,i...", outline, outline)
 
-    change, most = one[..., :-1] - other[..., :-1], _MOST_LIFT * (one[..., -1] - other[..., -1])
-    lift = (np.einsum("...i,i", change, _LIFT) / (_LIFT @ _LIFT)).clip(np.minimum(most, 0), np.maximum(most, 0))
-    size = np.maximum(np.maximum(rms(one[..., :-1]), rms(other[..., :-1])), _LEAST_QRS_UV)
-    return np.fmax.reduce(rms(change - lift[..., None] * _LIFT) / size, axis=-1, initial=0)
+    change, most = one[:-1] - other[:-1], _MOST_LIFT * (one[-1] - other[-1])
+    along, whole = np.einsum("i...,i", change, _LIFT), _LIFT @ _LIFT
+    lift = np.minimum(np.maximum(along / whole, np.minimum(most, 0)), np.maximum(most, 0))
+    left = squares(change) - lift * (2 * along - lift * whole)  # the squares of the change, less that lift
+    size = np.maximum(np.maximum(squares(one[:-1]), squares(other[:-1])), len(_LIFT) * _LEAST_QRS_UV**2)
+    return np.sqrt(np.fmax.reduce(left / size, axis=0, initial=0))
 
 
 class _Shapes(NamedTuple):
     """The shape of each of a lead's values. A key stands for a shape, so that no two are compared twice."""
 
-    shapes: np.ndarray
+    shapes: np.ndarray  # [point, lead, value], and last one of NaN, which is like any other
+    rows: np.ndarray  # the place in `shapes` of each
     times: np.ndarray
     keys: np.ndarray
     memo: Memo
     lead: int
 
+    def unlike(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        return _unlikeness(*(self.shapes.take(self.rows[each], axis=-1) for each in (these, those)))
+
     def differ(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
-        return _unlikeness(self.shapes[these], self.shapes[those]) > NEW_SHAPE
+        return self.unlike(these, those) > NEW_SHAPE
 
     def changing_and_home(self) -> np.ndarray:
         """Whether the shape is changing at each value, and whether it is the first shape."""
@@ -199,7 +206,7 @@ class _Shapes(NamedTuple):
             # Windows overlap, so a sudden change may be whole only between the two neighbours of a value.
             before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, last)
             changing = (self.differ(before, after) | self.differ(before, rows)) & (rows > 0) & (rows < last)
-            return np.column_stack([changing, _unlikeness(self.shapes[rows], self.shapes[:1]) < NEW_SHAPE])
+            return np.column_stack([changing, self.unlike(rows, np.zeros_like(rows[:1])) < NEW_SHAPE])
 
         padded = np.pad(keys, 1)
         return self.memo.rows(("ST changes", self.lead), self.times, padded[:-2] + keys + padded[2:] + keys[:1], work).T
@@ -210,7 +217,7 @@ class _Shapes(NamedTuple):
 
         def work(changes: np.ndarray) -> np.ndarray:
             earlier = changes[:, None] - np.arange(_SHAPES_KEPT)[::-1]
-            unlike = _unlikeness(self.shapes[left[earlier.clip(min=0)]], self.shapes[begun[changes], None])
+            unlike = self.unlike(left[earlier.clip(min=0)], begun[changes, None])
             unlike[earlier < 0] = np.inf
             return np.where(unlike.min(axis=1) < NEW_SHAPE, _SHAPES_KEPT - 1 - unlike.argmin(axis=1), -1)
 

@@ -53,16 +53,20 @@ export function coalesced(task) {
 }
 
 /** Keep a panel up with the edits, but only while it is open: what nobody sees is not worked out.
- * @type {(tab: Tab, load: () => Promise<unknown>) => void} */
+ * It returns a way to wait until the panel has caught up.
+ * @type {(tab: Tab, load: () => Promise<unknown>) => () => Promise<void>} */
 export function whileOpen(tab, load) {
   let loaded = "";
   const catchUp = async () => {
-    const { revision } = state.summary;
+    const { revision } = state;
     if (state.tab !== tab || loaded === revision) return;
     await load();
     loaded = revision;
   };
-  watch(["summary", "tab"], coalesced(catchUp));
+  const inTurn = queue();
+  const caughtUp = () => inTurn(catchUp);
+  watch(["revision", "tab"], caughtUp);
+  return caughtUp;
 }
 
 /** Make a queue: a function that runs each task when the one before has ended, well or badly.

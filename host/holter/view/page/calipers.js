@@ -38,7 +38,9 @@ export function keepMeasurement() {
   const { first: from, last: to, lead, value } = found;
   /** @type {(text: string) => Promise<void>} */
   const keep = async (text) => {
-    if (await edit({ do: "caliper", lead, from, to, text: text || "Interval", ...(value === null || INTERVALS.includes(text) ? {} : { mv: value }) })) set({ calipers: {} });
+    if (await edit({ do: "caliper", lead, from, to, text: text || "Interval", ...(value === null || INTERVALS.includes(text) ? {} : { mv: value }) })) {
+      set({ calipers: {} });
+    }
   };
   ask(`Keep ${inWords(found)} at ${when(from)}`, "What it is, such as QT. The report prints it.", "", keep, [...INTERVALS, "ST", "Amplitude"]);
 }

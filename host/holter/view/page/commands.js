@@ -5,7 +5,7 @@ import { keepMeasurement, measured } from "./calipers.js";
 import { chooseLeads, chooseRhythm } from "./choices.js";
 import { addBeat, addStrip, deleteBeats, editable, mark, relabel, undoOrRedo, writeNote } from "./edits.js";
 import { family, members, openFamily, stepFamily } from "./families.js";
-import { finding, findingInView, judge, judgeAll, stepFinding, stepKind } from "./findings.js";
+import { finding, findingInView, findingsLoaded, judge, judgeAll, stepFinding, stepKind } from "./findings.js";
 import { ask } from "./messages.js";
 import { gainBy, goTo, here, inView, layout, moveTo, pan, setEdge, stepBeat, zoomBy } from "./navigate.js";
 import { stepNote } from "./notes.js";
@@ -44,7 +44,10 @@ function step(forward, far = false) {
   if (state.tab === "families") return stepFamily(forward);
   if (state.tab === "notes") return stepNote(forward);
   if (state.tab === "waves") return stepAverage(forward);
-  return far ? stepKind(forward) : stepFinding(forward);
+  const go = () => (far ? stepKind(forward) : stepFinding(forward));
+  if (state.tab === "findings" && finding()) return go(); // at once, as the next key may be a verdict on it
+  set({ tab: "findings" });
+  return findingsLoaded().then(go);
 }
 
 function askTime() {

@@ -12,7 +12,10 @@ const SYMPTOMS = ["Palpitations", "Skipped beat", "Racing heart", "Dizziness", "
 
 export const editable = () => state.summary.by === "host" && !state.status.obstacle && state.status.progress === null;
 
-const summarise = async () => set({ summary: await get("summary") });
+async function summarise() {
+  const summary = await get("summary");
+  set({ summary, revision: summary.revision });
+}
 
 /** Tell whether it was made. It is not if it would do harm, and the reader then thinks better of it.
  * @type {(step: Edit) => Promise<boolean>} */
@@ -21,12 +24,13 @@ export function edit(step) {
   /** @type {(insist: boolean) => Promise<boolean>} */
   const send = async (insist) => {
     try {
-      set({ summary: await post("edit", { ...step, revision: state.summary.revision, shown, insist }) });
+      set(await post("edit", { ...step, revision: state.revision, shown, insist }));
     } catch (error) {
       if (error instanceof Question) return (await allows(error.message)) && send(true);
       if (error instanceof Stale) await summarise();
       throw messageOf(error) === GONE ? new Error("holter view has stopped, so this edit may not be saved") : error;
     }
+    await summarise();
     const { undo, redo } = state.summary;
     say(step.do === "undo" ? `undone: ${redo?.words}` : `saved: ${undo?.words}`);
     return true;

@@ -28,7 +28,7 @@ export class Excerpt {
    * @param {number} first @param {number} past */
   async cover(first, past) {
     const { fs, samples, leads } = state.recording;
-    const [clean, revision] = [Number(state.clean), state.summary.revision];
+    const [clean, revision] = [Number(state.clean), state.revision];
     const margin = Math.min(past - first, Math.round(MOST_MARGIN_SECONDS * fs));
     /** @type {(reach: number) => {first: number, past: number}} */
     const around = (reach) => ({ first: Math.max(0, Math.floor(first - reach)), past: Math.min(samples, Math.ceil(past + reach)) });

@@ -34,7 +34,7 @@ export function startFamilies() {
   all.prepend(el("div.line.head", button("previous"), button("next"), button("open"), el("span.grow")));
   fill($("#families"), all, members.node);
   whileOpen("families", async () => {
-    const { revision } = state.summary;
+    const { revision } = state;
     families = await get("families");
     render();
     cards.dataset.revision = revision;

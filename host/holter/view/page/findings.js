@@ -1,16 +1,19 @@
 // The list of findings. Only the kind of the present one is unfolded.
 
+import { get, whileOpen } from "./api.js";
 import { button } from "./buttons.js";
 import { $, el, fill } from "./dom.js";
 import { edit } from "./edits.js";
 import { say } from "./messages.js";
 import { show, view } from "./navigate.js";
-import { set, state, watch } from "./state.js";
+import { set, state } from "./state.js";
 import { number, when } from "./words.js";
 
 /** @typedef {Finding & {group: Kind, key: string}} Item */
 
 const [head, list, unfolded, foot] = [el("div.line.head"), el("div.scroll.kinds"), el("div.scroll"), el("div.foot")];
+/** @type {Kind[]} */
+let kinds = [];
 /** Of every kind, in order. @type {Item[]} */
 let items = [];
 let place = -1; // of the present finding; if an edit has taken that away, half way to the one that followed it
@@ -23,15 +26,19 @@ export function findingInView() {
   return Boolean(item && item.first < past && item.last >= first);
 }
 
+export const findingsLoaded = whileOpen("findings", async () => {
+  kinds = await get("findings");
+  refresh();
+});
+
 export function startFindings() {
   fill(head, button("previous"), button("next"), button("nextKind"), el("span.grow"), button("offset"));
   fill($("#findings"), head, list, foot);
-  watch(["summary"], refresh);
 }
 
 function refresh() {
   const old = items;
-  items = state.summary.findings.flatMap((group) =>
+  items = kinds.flatMap((group) =>
     group.items.map((item) => ({ ...item, group, key: [group.kind, item.lead, item.first, item.last, item.verdict === "rejected"].join() }))
   );
   const places = new Map(items.map((item, index) => [item.key, index]));
@@ -46,7 +53,6 @@ function select(index) {
   show(peak ?? first, peak ?? last);
   /** @type {Span} */
   const span = [first, Math.min(last + 1, state.recording.samples)];
-  set({ tab: "findings" });
   set({ finding: key, cursor: peak ?? first, selection: { span, inPanel: () => false } });
   render();
   list.querySelector(".current")?.scrollIntoView({ block: "nearest" });
@@ -78,21 +84,24 @@ export async function judge(verdict) {
   const passes = verdict === "reject" && group.kind.endsWith(" rate");
   if (verdict !== "reopen" && !passes) stepFinding(true, (each) => !each.verdict);
   const saved = await saving;
+  await findingsLoaded();
   const next = items.findIndex((each) => (saved ? passes && each.group.kind === group.kind && !each.verdict : each.key === item.key));
-  if (next >= 0) select(next);
+  if (next >= 0 && state.tab === "findings") select(next);
 }
 
 /** The same for all of its kind that have no verdict, listed or not; or reopen all that have.
  * @param {"confirm" | "reject" | "reopen"} verdict */
 export async function judgeAll(verdict) {
   const what = finding()?.group.kind;
-  if ((await edit({ do: `${verdict} all`, what })) && verdict !== "reopen") stepFinding(true, (each) => !each.verdict);
+  const saved = await edit({ do: `${verdict} all`, what });
+  await findingsLoaded();
+  if (saved && verdict !== "reopen" && state.tab === "findings") stepFinding(true, (each) => !each.verdict);
 }
 
 function render() {
   const [scrolled, current] = [unfolded.scrollTop, finding()];
   const open = (current ?? items[Math.max(0, Math.ceil(place))] ?? items.at(-1))?.group;
-  const rows = state.summary.findings.map((group) => {
+  const rows = kinds.map((group) => {
     const start = items.findIndex((item) => item.group === group);
     const unlisted = group.count - group.items.filter((item) => item.verdict !== "rejected").length;
     const more = unlisted > 0 && el("p.empty", `${number(unlisted)} more are not listed. Each comes up as these are confirmed or rejected.`);

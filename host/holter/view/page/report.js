@@ -62,7 +62,7 @@ export function startReport() {
     draft = await get("draft");
     render();
   });
-  watch(["status"], () => state.tab === "report" && render());
+  watch(["summary", "status"], () => state.tab === "report" && render());
 }
 
 const saveTexts = () => Promise.all(fields.map((field) => field.save()));

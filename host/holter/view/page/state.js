@@ -3,7 +3,8 @@
 /** @type {State} */
 export const state = {
   recording: /** @type {Recording} */ ({}), // known before any part starts
-  summary: { revision: "", by: "device", headlines: [], findings: [], remarks: [], changes: [], leftOut: [], undo: null, redo: null },
+  revision: "",
+  summary: { revision: "", by: "device", headlines: [], remarks: [], changes: [], leftOut: [], undo: null, redo: null },
   status: { progress: null, obstacle: "", revision: "" },
   first: 0,
   zoom: 3,

@@ -2,7 +2,7 @@
 
 import { coalesced } from "./api.js";
 import { $, dragging, framed, wheelPixels } from "./dom.js";
-import { addBeat, editable } from "./edits.js";
+import { addBeat, editable, remarks } from "./edits.js";
 import { inView, layout, moveTo, pan, sampleAt, shown, view, zoomBy } from "./navigate.js";
 import { drawPaper } from "./paper.js";
 import { clamp, set, state, watch } from "./state.js";
@@ -23,7 +23,9 @@ export async function startTrace() {
   const load = coalesced(async () => {
     if (await shown.cover(state.first, state.first + layout().samples)) draw();
   });
-  watch(["first", "zoom", "clean", "summary"], load);
+  watch(["first", "zoom", "clean", "revision"], load);
+  let words = "[[],[]]";
+  watch(["summary"], () => words !== (words = JSON.stringify([remarks("note", "diary", "caliper"), state.summary.leftOut])) && draw());
   watch(["first", "zoom", "gain", "calipers", "cursor", "selection"], draw);
   watch(["zoom", "gain"], () => state.calipers && set({ calipers: {} }));
   new ResizeObserver(() => load().then(draw)).observe($("#trace"));

@@ -75,7 +75,6 @@ interface Summary {
   revision: string;
   by: "device" | "host";
   headlines: { name: string; value: string; note: string }[];
-  findings: Kind[];
   remarks: Remark[];
   changes: string[];
   leftOut: number[];
@@ -109,7 +108,8 @@ interface Leg {
 
 interface State extends Place {
   recording: Recording;
-  summary: Summary;
+  revision: string; // of the reading and the edits. The trace follows it at once
+  summary: Summary; // which takes a little longer
   status: Status;
   calipers: { from?: Leg; to?: Leg } | null; // null when they are put away
   selection: Selected | null;
@@ -191,12 +191,13 @@ interface Answers {
   place: unknown;
   status: Status;
   summary: Summary;
-  edit: Summary;
+  edit: { revision: string };
   signal: Float32Array;
   waves: Float32Array;
   marks: Marks;
   neighbour: { sample: number | null };
   overview: Overview;
+  findings: Kind[];
   families: Family[];
   beats: Listed;
   scatter: { steps: number[]; most: number[]; counts: Record<string, number>; cells: Record<string, number[]> };

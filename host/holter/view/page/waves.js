@@ -32,7 +32,7 @@ export function startWaves() {
     row = row in all.spans ? row : all.typical;
     await load();
   });
-  watch(["status"], render);
+  watch(["summary", "status"], render);
   new ResizeObserver(draw).observe(beat);
   trend.onclick = ({ offsetX }) => {
     const sample = (offsetX / trend.clientWidth) * state.recording.samples;
@@ -101,7 +101,7 @@ async function move(what, ms) {
 let rendered = "";
 
 function render() {
-  const now = JSON.stringify([row, state.summary.revision, average?.bounds, editable()]);
+  const now = JSON.stringify([row, remarks("bound"), all.medians, average?.bounds, editable()]);
   if (rendered === now) return; // so that a field keeps what is being typed
   [rendered, empty.hidden, body.hidden] = [now, Boolean(average), !average];
   if (!average) return void fill(about);
