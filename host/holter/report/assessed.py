@@ -38,9 +38,9 @@ def not_assessed(recording: Recording, reading: Reading, events: Events, st_epis
     return found
 
 
-def undeniable(recording: Recording, reading: Reading, events: Events) -> set[str]:
+def undeniable(recording: Recording, reading: Reading, events: Events, st_episodes: bool) -> set[str]:
     """Those of them that are findings. The review page asks after every edit, so this leaves out the slow figures."""
-    return {what for what, _ in (*_rhythms(events), *_st(recording, reading, events))}
+    return {what for what, _ in (*_rhythms(events), *_st(recording, reading, events, st_episodes))}
 
 
 def in_words(reasons: dict[str, str]) -> str:

@@ -70,7 +70,7 @@ class Findings:
 
     @cached_property
     def _undeniable(self) -> set[str]:
-        return assessed.undeniable(self.recording, self.reading, self.events)
+        return assessed.undeniable(self.recording, self.reading, self.events, bool(self.st))
 
     @cached_property
     def symptoms(self) -> list[Symptom]:
