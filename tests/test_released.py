@@ -6,6 +6,7 @@ For a new codec or format version, `python tests/test_released.py` adds the file
 import hashlib
 import io
 import json
+import shutil
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -111,6 +112,24 @@ def test_released_edits_still_apply():
         ("confirmed", 2500, 3750, "AF"),
         ("omitted", 2500, 3750, "AF"),
         ("rejected", 3447, 3447, "V single"),
+    ]
+
+
+def test_edits_of_version_2_still_apply(tmp_path):
+    shutil.copy(FOLDER / "v2-lossless.edits.json", tmp_path / "x.edits.json")
+    recording = holter.read(shutil.copy(FOLDER / "v1-lossless.hlt", tmp_path / "x.hlt"))
+    made, older = (edits.EditsFile(each).read() for each in (recording, holter.read(FOLDER / "v1-lossless.hlt")))
+    every = {step.do for step in (*made.steps, *older.steps)}
+    assert (edits.file.VERSION, every) == (2, set(edits.steps.KEYS))  # else add a file for the new
+    reading = edits.corrected(holter.Reading.of_device(recording), made)
+    assert (made.left_out, reading.spans("flutter"), reading.labels[:3].tolist()) == ((1,), [(5000, 7500)], list("NNN"))
+    assert list(reading.remarks) == [
+        ("bounds", 0, 12500, "T end", None, 380),
+        ("patient", 0, 0, "Zoë Example", None, None),
+        ("signed", 0, 0, "A. Reader, 2026-12-21 09:00", None, None),
+        ("caliper", 250, 350, "ST", 1, -0.12),
+        ("confirmed", 5000, 7500, "flutter", None, None),
+        ("rejected", 8000, 9500, "highest rate", None, None),
     ]
 
 

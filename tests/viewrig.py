@@ -8,8 +8,9 @@ from functools import cache as once
 import holter
 import readingrig
 from holter import synthetic
-from holter.analysis import cache
+from holter.analysis import cache, measurements, waves
 from holter.analysis.edits import EditsFile, Step
+from holter.analysis.measurements import complexes
 from holter.view import place
 
 FS = 250
@@ -32,7 +33,11 @@ def dump(folder, patch):
         leads = [ecg().leads[0], replace(ecg().leads[1], name="<b>V1</b>")]
         source = holter.Source.from_array(ecg().counts, FS, leads, MARKUP)
         holter.replay(replace(source, start=datetime(2026, 3, 1, 23, 58)), path)
-        _made.update(data=path.read_bytes(), reading=readingrig.truth(ecg(), holter.read(path)))
+        recording = holter.read(path)
+        truth, found = readingrig.truth(ecg(), recording), waves.find(recording)
+        measured = {"average_beats": measurements.measure(recording, truth, found)}
+        measured["wave_bounds"] = complexes.kept(truth.samples, truth.blocked, found)
+        _made.update(data=path.read_bytes(), reading=replace(truth, **measured))
     path.write_bytes(_made["data"])
     shutil.rmtree(folder / "readings", ignore_errors=True)
     (folder / "readings").mkdir()

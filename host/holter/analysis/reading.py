@@ -166,8 +166,10 @@ class Reading:
         return replace(self, memo=Memo())
 
     def remarked(self, changes: Sequence[str], remarks: Sequence[Remark]) -> "Reading":
-        """Return a copy with these words. Nothing follows from them, so it keeps all that has been worked out."""
+        """Return a copy with these words. It keeps what has been worked out, unless that follows from them."""
         reading = copy.copy(self)
+        for name in ("averages", "intervals"):
+            vars(reading).pop(name, None)
         vars(reading).update(changes=changes, remarks=remarks)
         return reading
 

@@ -28,6 +28,7 @@ class Remark(NamedTuple):
     | "confirmed", "rejected", "omitted" | the kind of a finding, or of a strip | `lead` for ST |
     | "caliper" | what was measured, such as "QT" | `lead`; `value` is the height in mV, if that was measured |
     | "bound" | one of BOUNDS, of the average beat | `value` is where it belongs, in ms from the R peak |
+    | "bounds" | the same | and it moves as far in every other average |
     """
 
     kind: str

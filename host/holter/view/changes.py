@@ -88,7 +88,10 @@ def _relabelling(
     rows = np.searchsorted(reading.samples, samples)
     if (rows == len(reading.samples)).any() or (reading.samples[rows] != samples).any():
         raise HolterError("there is no beat there any more")
-    now, fibrillating = reading.labels[rows], [*reading.spans(names.AF), *reading.spans(names.FLUTTER)]
+    now, fibrillating = (
+        reading.labels[rows],
+        [*reading.rhythms.get(names.AF, ()), *reading.rhythms.get(names.FLUTTER, ())],
+    )
     in_af = touches(samples, samples, fibrillating)
     if label == "S" and in_af.all():
         raise HolterError("no beat in AF or flutter is S, since none there is premature; clear that first")

@@ -13,6 +13,7 @@ from holter.analysis.events import Event, Events, tachycardias
 from holter.analysis.events.intervals import EVENT
 from holter.analysis.events.kind import Weight
 from holter.analysis.labels import LABELS
+from holter.analysis.measurements import FIRST_DEGREE, WIDE_QRS
 from holter.analysis.reading import Reading
 from holter.analysis.remarks import Remark
 from holter.analysis.st.trend import ST, ST_SHIFT
@@ -24,7 +25,21 @@ MOST_OPEN = 100  # of a kind are listed, and as many with each verdict, so each 
 # A verdict is on the finding whose two ends are, together, this near to its own: seconds, and a share of its length.
 _SLACK_SECONDS, _SLACK_SHARE = 0.3, 0.1
 _ORDER = (
-    *("VF", "VT", "pause", "AV block", "AF", "brief AF", "flutter", "SVT", "V run", ST, "paced"),
+    *(
+        "VF",
+        "VT",
+        "pause",
+        "AV block",
+        "AF",
+        "brief AF",
+        "flutter",
+        "SVT",
+        "V run",
+        ST,
+        "paced",
+        FIRST_DEGREE,
+        WIDE_QRS,
+    ),
     *("highest rate", "highest sinus rate", "lowest rate", "lowest sinus rate", "bradycardia", "tachycardia"),
     *("V couplet", "V bigeminy", "V trigeminy", "S run", "S couplet", "S bigeminy", "S trigeminy", ST_SHIFT),
 )  # among kinds of one weight
@@ -53,7 +68,7 @@ class Kind:
 
 def of(reading: Reading, events: Events, episodes: Sequence[st.Episode]) -> dict[str, Kind]:
     """Every kind by its name, the gravest first."""
-    kinds = sorted([*_of_events(events), *_of_st(reading, episodes)], key=_place)
+    kinds = sorted([*_of_events(events), *_of_st(reading, episodes), *_of_averages(reading)], key=_place)
     verdicts: dict[tuple[str, str], list[Remark]] = {}
     for each in reading.remarks:
         verdicts.setdefault((each.kind, each.text), []).append(each)
@@ -95,9 +110,10 @@ def _matched(kind: Kind, verdicts: Sequence[Remark], fs: float) -> dict[int, Rem
 
 def _group(kind: Kind, recording: Recording) -> dict[str, Any]:
     unjudged = np.delete(np.arange(len(kind.firsts)), list(kind.confirmed))
+    judged = sorted(kind.confirmed)
     items = [
         _item(kind.remark(index), kind.detail(index, recording)) | ({"peak": kind.peaks[index]} if kind.peaks else {})
-        for index in sorted([*unjudged[:MOST_OPEN].tolist(), *sorted(kind.confirmed)[-MOST_OPEN:]])
+        for index in sorted({*unjudged[:MOST_OPEN].tolist(), *judged[:MOST_OPEN], *judged[-MOST_OPEN:]})
     ]
     rejected = [_item(each, duration((each.last - each.first) / recording.fs)) for each in kind.rejected[:MOST_OPEN]]
     return {
@@ -151,6 +167,19 @@ def _detail(kind: str, values: tuple[Any, ...], by: str) -> str:
         return f"{1000 * row.seconds:.0f} ms apart"
     size = counted(row.beats, "beat") if by == "beats" else duration(row.seconds)
     return size + (f" at {row.bpm:.0f} bpm" if row.bpm == row.bpm else "")
+
+
+def _of_averages(reading: Reading) -> Iterator[Kind]:
+    found = sorted(reading.averages.findings(), key=lambda each: -each.ms) if reading.averages else []
+
+    def kind(name: str, title: str, interval: str) -> Kind:
+        own = [each for each in found if each.kind == name]
+        firsts, pasts = np.array([(each.first, each.past) for each in own], np.int64).reshape(-1, 2).T
+        details = [f"{interval} {each.ms:.0f} ms for {duration((each.past - each.first) / reading.fs)}" for each in own]
+        return Kind(name, title, Weight.NOTABLE, firsts, pasts, lambda index, _: details[index])
+
+    yield kind(FIRST_DEGREE, "First-degree AV block", "PR")
+    yield kind(WIDE_QRS, "Wide QRS", "QRS")
 
 
 def _of_st(reading: Reading, episodes: Sequence[st.Episode]) -> Iterator[Kind]:

@@ -34,7 +34,7 @@ def overview(state: State, first: int, past: int, columns: int) -> dict[str, Any
         "past": past,
         "rate": rate,
         "ectopy": {label: _counts(edges, beats.samples[events.rhythm.labelled(label)]).tolist() for label in "VS"},
-        "st": [_listed(np.where(abs(low) > abs(high), low, high)) for low, high in levels],
+        "st": [rounded(np.where(abs(low) > abs(high), low, high)) for low, high in levels],
         "unreadable": _percent(shares.pop(NOISE, np.zeros(columns))),
         "rhythms": {name: _percent(share) for name, share in shares.items()},
     }
@@ -44,7 +44,7 @@ def _rate(edges: np.ndarray, samples: np.ndarray, windows: Windows) -> dict[str,
     middles = (samples[windows.firsts] + samples[windows.lasts]) // 2
     lowest, highest, total = (_each(reduce, edges, middles, windows.bpm) for reduce in (np.fmin, np.fmax, np.add))
     mean = total / np.maximum(_counts(edges, middles), 1)
-    return {"lowest": _listed(lowest), "mean": _listed(mean), "highest": _listed(highest)}
+    return {"lowest": rounded(lowest), "mean": rounded(mean), "highest": rounded(highest)}
 
 
 def _bounds(edges: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -64,7 +64,8 @@ def _each(reduce: np.ufunc, edges: np.ndarray, places: np.ndarray, values: np.nd
     return reduced
 
 
-def _listed(values: np.ndarray) -> list[int | None]:
+def rounded(values: np.ndarray) -> list[int | None]:
+    """For JSON, which has no NaN."""
     return [round(value) if value == value else None for value in values.tolist()]
 
 

@@ -17,7 +17,7 @@ from holter.analysis.names import RHYTHMS
 from holter.analysis.remarks import DETAILS
 from holter.errors import HolterError
 from holter.formats.spelling import distinct, record_name
-from holter.view import beats, changes, given, overview, place, trace
+from holter.view import averages, beats, changes, given, overview, place, trace
 from holter.view.guard import PRINT_POLICY
 from holter.view.harm import Question
 from holter.view.review import Review, Stale
@@ -221,7 +221,12 @@ def _edit() -> dict[str, Any]:
 
 @routes.get("/api/averages")
 def _averages() -> dict[str, Any]:
-    return {"spans": [], "typical": 0, "trends": {}, "medians": {}, "withheld": []}
+    return averages.every(_review().state())
+
+
+@routes.get("/api/average")
+def _average() -> dict[str, Any]:
+    return averages.one(_review().state(), flask.request.args.get("row", type=int))
 
 
 @routes.get("/report.<any(html, pdf):form>")

@@ -1,5 +1,6 @@
 """The signal and its beats, as the page draws them."""
 
+import bisect
 import threading
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import touches
+from holter.analysis.reading import Reading
+from holter.analysis.waves import P
 from holter.dump import Recording
 from holter.view.state import State
 
@@ -72,9 +75,21 @@ def marks(state: State, recording: Recording, first: int, past: int) -> dict[str
         "seen": (~touches(samples[:-1], samples[1:], blind)).tolist(),
         "rhythms": rhythms,
         "missing": [here(lead) for lead in recording.missing],
-        "p": [],
+        "p": _p_waves(reading, samples[reading.counted[rows] & ~in_af]),
         "blocked": among(reading.not_conducted),
     }
+
+
+def _p_waves(reading: Reading, beats: np.ndarray) -> list[int]:
+    """The peaks of those that led to some beats."""
+    if (waves := reading.wave_bounds) is None or not len(beats):
+        return []
+    ends = beats[0] - reading.fs, beats[-1]
+    near = waves[
+        slice(*(bisect.bisect(waves, end, key=lambda wave: wave["owner"] + wave["bounds"][1]) for end in ends))
+    ]
+    near = near[(near["kind"] == P) & np.isin(near["owner"], beats)]
+    return (near["owner"] + near["bounds"][:, 1]).tolist()
 
 
 def neighbour(state: State, sample: int, forward: bool, ectopic: bool) -> int | None:

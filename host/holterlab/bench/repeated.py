@@ -45,7 +45,19 @@ def reading(once: Reading, times: int) -> Reading:
         unreadable=merge(_spans(once.unreadable, starts)),
         gaps=merge(_spans(once.gaps, starts)),
         quality=_spans(once.quality, starts),
+        average_beats=_rows(once.average_beats, starts, "span", "sample"),
+        wave_bounds=_rows(once.wave_bounds, starts, "owner"),
     )
+
+
+def _rows(once: np.ndarray | None, starts: range, *times: str) -> np.ndarray | None:
+    if once is None:
+        return None
+    rows = np.tile(once, (len(starts), 1))
+    for start, own in zip(starts, rows, strict=True):
+        for name in times:
+            own[name] += start
+    return rows.ravel()
 
 
 def _spans(spans: Sequence[tuple[Any, ...]], starts: range) -> list[Any]:

@@ -84,10 +84,44 @@ def test_a_rejected_finding_is_gone_until_it_is_reopened(dump, kind):
     )
 
 
+@pytest.mark.parametrize("kind", ["tachycardia", "highest rate"])
+def test_a_rejected_rate_in_a_file_of_version_1_no_longer_erases_the_vt_within_it(dump, kind):
+    (run,) = viewrig.reading().events()["VT"]
+    path = save(
+        dump, step("confirm", *seconds_of([run.first, run.last], FS), what="VT"), step("reject", 25, 40, what=kind)
+    )
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"version": 1}))
+    reading = holter.analyse(dump)
+    assert (len(reading.events()["VT"]), len(reading.beats)) == (1, len(viewrig.reading().beats))
+    assert reading.changes == ("1 finding confirmed (VT: 1)", f"1 finding rejected ({kind}: 1)")
+
+
 def test_a_rejected_st_episode_is_gone(dump):
     (episode,) = st.episodes(viewrig.reading())
     assert st.episodes(after(step("reject", episode.start, episode.stop, what="ST", lead=episode.lead))) == []
     assert st.episodes(after(step("reject", episode.start, episode.stop, what="ST", lead=1))) == [episode]
+
+
+def test_a_moved_bound_moves_the_intervals(dump):
+    rows = np.repeat(viewrig.reading().average_beats, 3)
+    rows["span"], rows["sample"] = FS * np.array([[0, 90], [90, 180], [180, 280]]), 10 * FS
+    rows["bounds_ms"] = [[-200, -100, -40, 50, end] for end in (340, 360, 380)]
+    reading = replace(viewrig.reading(), average_beats=rows)
+
+    def bound(row, what="T end", **values):
+        return step("bound", *seconds_of(rows["span"][row], FS), what=what, **values)
+
+    def qt(*steps):
+        return after(*steps, reading=reading).averages.qt_ms.tolist()
+
+    assert qt(bound(0, ms=300)) == [340, 400, 420]
+    assert qt(bound(2, ms=400, everywhere=True)) == [400, 420, 440]
+    assert qt(bound(2, ms=400, everywhere=True), bound(1, ms=350, everywhere=True), bound(0, ms=300)) == [340, 390, 410]
+    assert qt(bound(2, ms=400, everywhere=True), bound(2)) == [380, 400, 420]
+    long = bound(0, "P onset", ms=-260, everywhere=True)
+    assert after(long, reading=reading).averages.findings() == [("first-degree block", 0, 280 * FS, 220)]
+    rejected = after(long, step("reject", 0, 280, what="first-degree block"), reading=reading)
+    assert (rejected.averages.findings(), rejected.intervals.pr_ms, rejected.intervals.qt_ms) == ([], None, 400)
 
 
 _SECONDS = some.integers(0, 300_000).map(lambda ms: ms / 1000)  # some are after the end

@@ -41,7 +41,9 @@ def start(module_dump):
     ]
     for name, first, past in marks:
         reading = reading.marked(name, first * FS, past * FS)
-    return State.of(reading, Edits(Fingerprint(1, 0, "", [])), **LIMITS)
+    rows = reading.average_beats.copy()
+    rows["bounds_ms"], rows["sample"] = [-280, -160, -60, 70, 360], 200 * FS
+    return State.of(replace(reading, average_beats=rows), Edits(Fingerprint(1, 0, "", [])), **LIMITS)
 
 
 def edit(state, do, **values):

@@ -105,6 +105,7 @@ def test_only_the_pages_own_files_are_served(tab):
         ("api/overview?first=5&past=5&columns=10", None),
         ("api/overview?first=0&past=5&columns=1000000", None),
         ("disclosure.html?first=0&past=100&lead=2", None),
+        ("api/average?row=1", None),
         ("api/scatter?before=", None),
         ("api/scatter?before=9,9&after=", None),
         ("api/scatter?before=&colour=", None),
@@ -144,6 +145,13 @@ def test_the_signal_is_the_dumps_and_the_cleaned_one_is_decodes(dump, tab):
     waves = np.frombuffer(tab.ask("api/waves", json={"samples": [5000, 10]}).data, "<f4").reshape(2, 2, -1)
     assert np.allclose(waves[0].T, recording.millivolts(4925, 5125))
     assert np.isnan(waves[1, :, :65]).all() and np.allclose(waves[1, :, 65:].T, recording.millivolts(0, 135))
+
+
+def test_the_trace_has_the_p_waves_but_none_in_af(tab):
+    marks = tab.ask(f"api/marks?first={50 * FS}&past={70 * FS}").json
+    normal = np.array([at for at, label in zip(marks["samples"], marks["labels"], strict=True) if label == "N"])
+    led = [np.any((at - np.array(marks["p"]) > 0.08 * FS) & (at - np.array(marks["p"]) < 0.25 * FS)) for at in normal]
+    assert led == (normal < 60 * FS).tolist()
 
 
 def test_a_dump_that_has_gone_gets_a_message(dump, tab):
@@ -371,7 +379,15 @@ def test_an_odd_recording_can_be_reviewed(tmp_path, monkeypatch, kind):
     tab, past = Tab(Review(holter.read(path))), len(counts)
     assert tab.edit("delete", set={}).status_code in (200, 400)
     assert tab.edit("add", label="V", beats=[past - 1]).status_code == 200
-    for address in ("api/signal", "api/marks", "api/overview", "api/draft", "api/neighbour", "disclosure.html"):
+    for address in (
+        "api/signal",
+        "api/marks",
+        "api/overview",
+        "api/draft",
+        "api/averages",
+        "api/neighbour",
+        "disclosure.html",
+    ):
         response = tab.ask(f"{address}?first=0&past={past}&clean=1&columns=700&sample=0&forward=1&ectopic=0")
         assert (response.status_code, b"NaN" in response.data) == (200, False), address
     page = tab.ask("api/beats", json={"set": {}, "order": "odd", "skip": 0, "most": 5}).json

@@ -60,8 +60,9 @@ def checksum(reading: Reading) -> str:
 
 def _judged(reading: Reading, verdicts: dict[Finding, Step]) -> Iterator[Remark]:
     """A finding that is gone is not confirmed. The page asks before it comes to that, but a file may hold anything."""
+    there = rejections.supported(reading, [each for each, step in verdicts.items() if step.verdict == "confirm"])
     for finding, step in verdicts.items():
-        if step.verdict == "reject" or rejections.supported(reading, finding):
+        if step.verdict == "reject" or finding in there:
             yield Remark(f"{step.verdict}ed", *finding.span(reading.fs), finding.what, finding.lead)
 
 

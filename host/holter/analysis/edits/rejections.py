@@ -6,14 +6,16 @@ findings are made of too: it is struck from the list, and they stay.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from holter import spans
 from holter.analysis import names
 from holter.analysis.edits.steps import MOST_LEADS, SAME_BEAT_SECONDS, Finding
-from holter.analysis.events.intervals import touches_rising
+from holter.analysis.events.intervals import covered, touches, touches_rising
 from holter.analysis.labels import PACED
+from holter.analysis.measurements import FIRST_DEGREE, WIDE_QRS
 from holter.analysis.reading import Reading
 from holter.analysis.st.trend import NO_LEVEL, ST, ST_SHIFT, of_lead
 from holter.spans import Span
@@ -42,6 +44,8 @@ def in_words(kind: str) -> str:
         return "the stretch, which has no beats, is marked as noise"
     if marks_of(kind):
         return "its mark is cleared"
+    if kind in (FIRST_DEGREE, WIDE_QRS):  # the reading's averages see to that, from its remarks
+        return f"the {'PR' if kind == FIRST_DEGREE else 'QRS width'} is withheld there. To correct it, move its bound"
     if kind.endswith(" rate"):
         return "the next takes its place, and no beat changes"
     return "the step counts as ST deviation" if kind == ST_SHIFT else "it is struck out, and no beat changes"
@@ -91,14 +95,22 @@ def _unlabelled(reading: Reading, kind: str, label: str, ends: Sequence[Span]) -
     return _struck(reading.relabelled(rows, "N"), NO_LEVEL, [(at, at + 1) for at in samples[rows].tolist()])
 
 
-def supported(reading: Reading, finding: Finding) -> bool:
-    """Whether what a finding rests on is still there, whatever thresholds it was found with."""
-    reach, (first, last) = round(SAME_BEAT_SECONDS * reading.fs), finding.span(reading.fs)
-    beats, kind = reading.beats, finding.what
+def supported(reading: Reading, findings: Sequence[Finding]) -> set[Finding]:
+    """Those of which what they rest on is still there, whatever thresholds they were found with."""
+    found: set[Finding] = set()
+    for kind in {each.what for each in findings}:
+        own = [each for each in findings if each.what == kind]
+        found.update(compress(own, _rest_on(reading, kind, *np.transpose([each.span(reading.fs) for each in own]))))
+    return found
+
+
+def _rest_on(reading: Reading, kind: str, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     if kind in names.LABEL_OF or marks_of(kind):
-        return any(spans.within(reading.spans(name), first, last + 1) for name in marks_of(kind) or (kind,))
-    labels = beats.labels[slice(*np.searchsorted(beats.samples, [first - reach, last + reach]))]
-    if label := label_of(kind):
-        return np.count_nonzero(labels == label) >= (1 if kind.endswith(" single") else 2)
-    readable = 2 * spans.total(spans.within(reading.unreadable, first, last)) <= last - first
-    return readable and (len(labels) <= 2 if kind == PAUSE else len(labels) >= 2)
+        return touches(firsts, lasts, [span for name in marks_of(kind) or (kind,) for span in reading.spans(name)])
+    reach, beats, label = round(SAME_BEAT_SECONDS * reading.fs), reading.beats, label_of(kind)
+    samples = beats.samples[beats.labels.view(np.uint32) == ord(label)] if label else beats.samples
+    held = np.searchsorted(samples, lasts + reach) - np.searchsorted(samples, firsts - reach)
+    if label:
+        return held >= (1 if kind.endswith(" single") else 2)
+    readable = 2 * covered(reading.unreadable, firsts, lasts) <= lasts - firsts
+    return readable & (held <= 2 if kind == PAUSE else held >= 2)

@@ -27,7 +27,10 @@ def remarks(steps: Sequence[Step], fs: float) -> Iterator[Remark]:
         for step in steps
         if step.do in _REMARKS
     }
+    shifts = {step.what: step for step in steps if step.everywhere}  # only the last, as each moves them all
     for step in latest.values():
+        if step.everywhere and step is not shifts[step.what]:
+            continue
         if step.text or step.do == "omit" or (step.do == "bound" and step.value is not None):
             yield Remark(step.kind, *step.span(fs), step.text or step.what, step.lead, step.value)
 
@@ -38,8 +41,9 @@ def in_words(made: Sequence[Remark]) -> Iterator[str]:
         if kinds := Counter(each.text for each in made if each.kind == verdict):
             which = ", ".join(f"{kind}: {count:,}" for kind, count in kinds.items())
             yield f"{counted(counts[verdict], 'finding')} {verdict} ({which})"
+    yield from (f"the {each.text} moved in every average beat" for each in made if each.kind == "bounds")
     if counts["bound"]:
-        yield f"{counted(counts['bound'], 'bound')} of a wave moved"
+        yield f"{counted(counts['bound'], 'bound')} of an average beat moved"
     if counts["caliper"]:
         yield f"{counted(counts['caliper'], 'measurement')} made with calipers"
     if notes := counts["note"] + counts["diary"]:

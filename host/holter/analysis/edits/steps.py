@@ -155,6 +155,8 @@ class Step:
     @property
     def kind(self) -> str:
         """That of the remark which it makes, if it makes one."""
+        if self.everywhere:
+            return "bounds"
         return {"describe": self.what, "conclude": "conclusion", "omit": "omitted"}.get(self.do, self.do)
 
     def span(self, fs: float) -> Span:

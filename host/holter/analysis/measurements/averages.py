@@ -24,6 +24,7 @@ NO_PR = (names.AF, names.FLUTTER, names.THIRD_DEGREE)
 
 UNMEASURED = (names.NOISE, names.VF, names.ASYSTOLE, names.VT, names.SVT)
 
+_RESTS_ON = {FIRST_DEGREE: BOUNDS[P_ONSET], WIDE_QRS: BOUNDS[QRS_END]}  # which is withheld if the finding is rejected
 _LEAST_SHARE = 0.25  # of the averages in which an interval could be measured. Fewer would be no sample of them
 _LEAST_ROWS = 3  # in a row, for a finding that is not the whole recording's: a quarter of an hour
 
@@ -89,9 +90,12 @@ class Averages:
         bounds[now == names.FLUTTER, T_END] = np.nan  # flutter waves hide it
         rhythms = np.where(rows["paced"], names.PACED, np.where(now == names.PACED, names.SINUS, now))
         averages = cls(rows["span"], rows["beats"], rows["rr_ms"], rows["signal"], bounds, rhythms)
-        for remark in remarks:
-            if remark.kind == "bound":
-                averages = averages.moved(remark.first, remark.last, remark.text, remark.value)
+        for kind, first, last, text, _, ms in sorted(remarks, key=lambda each: each.kind != "bounds"):
+            if kind in ("bound", "bounds"):
+                averages = averages._shifted(first, last, text, ms) if kind == "bounds" else averages
+                averages = averages.moved(first, last, text, ms)
+            elif kind == "rejected" and text in _RESTS_ON:
+                averages = averages.moved(first, last, _RESTS_ON[text], None)
         return averages
 
     @property
@@ -177,6 +181,13 @@ class Averages:
                     span = int(self.spans[run[0], 0]), int(self.spans[run[-1], 1])
                     found.append(Finding(kind, *span, float(np.rint(np.median(trend[run])))))
         return sorted(found, key=lambda finding: finding.first)
+
+    def _shifted(self, first: int, last: int, bound: str, ms: float | None) -> "Averages":
+        """With a bound moved in every row as far as `moved` would move it in those rows."""
+        known = (self.moved(first, last, bound, ms).bounds_ms - self.bounds_ms)[
+            (self.middles >= first) & (self.middles <= last)
+        ]
+        return replace(self, bounds_ms=self.bounds_ms + np.nan_to_num(known[:1]).sum(axis=0))
 
     def _between(self, start: int, end: int) -> Values:
         lengths = self.bounds_ms[:, end] - self.bounds_ms[:, start]

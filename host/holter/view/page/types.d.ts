@@ -177,7 +177,7 @@ interface Averages {
 }
 
 interface Average {
-  leads: Column[][]; // mV
+  leads: Column[][]; // µV
   firstMs: number; // from the R peak
   stepMs: number;
   bounds: Record<string, Column>;

@@ -101,7 +101,7 @@ async function move(what, ms) {
 let rendered = "";
 
 function render() {
-  const now = JSON.stringify([row, remarks("bound"), all.medians, average?.bounds, editable()]);
+  const now = JSON.stringify([row, remarks("bound", "bounds"), all.medians, average?.bounds, editable()]);
   if (rendered === now) return; // so that a field keeps what is being typed
   [rendered, empty.hidden, body.hidden] = [now, Boolean(average), !average];
   if (!average) return void fill(about);
@@ -122,7 +122,7 @@ function render() {
       const input = el("input", { type: "number", step: "1", value: String(ms ?? ""), disabled: !editable(), title: "Milliseconds from the R peak" });
       input.addEventListener("keydown", (event) => event.key === "Enter" && input.blur());
       input.onblur = () => input.value !== String(ms ?? "") && move(name, input.value ? between(name, Math.round(input.valueAsNumber)) : null);
-      const moved = remarks("bound").some((each) => each.text === name && each.first === first);
+      const moved = remarks("bound", "bounds").some((each) => each.text === name && each.first === first);
       return el(
         "div",
         el("label", el("small", name), input),
