@@ -170,16 +170,22 @@ def test_ishne_with_a_zero_crc_and_any_count(tmp_path, stated, warned):
     assert len(opened.notices) == 1 + warned
 
 
-@pytest.mark.parametrize("kind", ["edf", "ishne", "wfdb"])
-@given(edits=st.lists(st.tuples(st.floats(0, 0.999), st.sampled_from(b"\0 -.09x\xff")), min_size=1, max_size=12))
-def test_a_damaged_header_is_read_or_refused(tmp_path_factory, kind, edits):
+@pytest.fixture(scope="module", params=["edf", "ishne", "wfdb"])
+def sound_file(request, tmp_path_factory):
+    """Its path, its bytes, and how many of them are its header."""
     folder = tmp_path_factory.mktemp("damaged")
     path, size = {
         "edf": lambda: (write_edf(folder / "rec.edf"), 1280),
         "ishne": lambda: (write_ishne(folder / "rec.ecg", 3600), 280),
         "wfdb": lambda: (write_wfdb(folder).with_suffix(".hea"), 100),
-    }[kind]()
-    data = bytearray(path.read_bytes())
+    }[request.param]()
+    return path, path.read_bytes(), size
+
+
+@given(edits=st.lists(st.tuples(st.floats(0, 0.999), st.sampled_from(b"\0 -.09x\xff")), min_size=1, max_size=12))
+def test_a_damaged_header_is_read_or_refused(sound_file, edits):
+    path, whole, size = sound_file
+    data = bytearray(whole)
     for where, byte in edits:
         data[int(where * size)] = byte
     path.write_bytes(data)

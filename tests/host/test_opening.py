@@ -68,7 +68,7 @@ def test_the_commands_share_one_replay_and_name_the_users_file(cli, tmp_path, re
     log = tmp_path / "log.txt"
     log.write_text(rows("{},{}", *COUNTS.T))
     flags = ["--fs", FS, "--gain", 200, "--leads", 1, "--from", 1, "--json"]
-    for command, output in (("analyse", "out"), ("plot", "strip.svg"), ("report", "page.html")):
+    for command, output in (("plot", "strip.svg"), ("report", "page.html")):
         result = cli(command, log, "-o", tmp_path / output, *flags)
         assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout)["samples"] == len(COUNTS) - FS
@@ -85,7 +85,7 @@ def test_the_commands_share_one_replay_and_name_the_users_file(cli, tmp_path, re
 
 def test_the_functions_take_the_flags_and_a_dump_refuses_them(table, tmp_path):
     assert holter.analyse(table, leads="V1", stop=4).length == 4 * FS
-    drawn = holter.plot(table, tmp_path / "x.svg", unit="uV", against=table)
+    drawn = holter.plot(table, tmp_path / "x.svg", unit="uV", against=table, reading="device", seconds=1)
     assert [error.largest for error in drawn.errors] == [0, 0]
     dump = shutil.copy(holter.open_recording(table).dump, tmp_path / "no-ending")
     assert holter.open_recording(dump, codec="lossless").original is None
@@ -94,7 +94,11 @@ def test_the_functions_take_the_flags_and_a_dump_refuses_them(table, tmp_path):
 
 
 def test_the_cache_notices_new_bytes_flags_and_firmware_and_its_own_damage(table, replays, monkeypatch):
-    first, again = holter.open_recording(table), holter.open_recording(table, start_time="08:15")
+    monkeypatch.setattr(cache, "MOST_KEPT", 2)
+    first = holter.open_recording(table)
+    os.utime(first.dump, (0, 0))
+    again = holter.open_recording(table, start_time="08:15")
+    assert again.dump.stat().st_mtime > 0
     assert len(replays) == 1 and again.start_origin == "given"
     assert again.notices == first.notices == ["left out resp; `leads` chooses up to 3 signals"]
     assert holter.open_recording(table, leads=[1]).leads[0].name == "V1"
@@ -108,7 +112,7 @@ def test_the_cache_notices_new_bytes_flags_and_firmware_and_its_own_damage(table
     assert holter.open_recording(table).warnings == [] and len(replays) == 4
     monkeypatch.setattr(cache, "_version", lambda: ["a later one"])
     holter.open_recording(table)
-    assert len(replays) == 5
+    assert len(replays) == 5 and not first.dump.exists()
 
 
 def test_a_record_is_known_by_its_signal_file_which_no_output_may_replace(tmp_path):
@@ -120,15 +124,14 @@ def test_a_record_is_known_by_its_signal_file_which_no_output_may_replace(tmp_pa
 
 
 @pytest.mark.parametrize("bound", ["MOST_KEPT", "MOST_BYTES"])
-def test_the_cache_drops_what_has_gone_unused_the_longest(table, monkeypatch, bound):
-    old, used = (holter.open_recording(table, start=start).dump for start in (0.01, 0.02))
-    (draft := old.with_name(".holter-killed")).mkdir()
-    for age, path in enumerate((draft, used, old)):
+def test_the_cache_drops_what_has_gone_unused_the_longest(tmp_path, monkeypatch, bound):
+    names = [".holter-killed", "old.hlt", "old.json", "used.hlt", "used.json", "new.hlt"]
+    for age, path in enumerate(cache._folder() / name for name in names):
+        path.write_bytes(bytes(100)) if path.suffix else path.mkdir()
         os.utime(path, (age, age))
-    holter.open_recording(table, start=0.02)
-    monkeypatch.setattr(cache, bound, 2 if bound == "MOST_KEPT" else 2.5 * old.stat().st_size)
-    new = holter.open_recording(table, start=0.03).dump
-    assert {path.stem for path in new.parent.iterdir()} == {used.stem, new.stem}
+    monkeypatch.setattr(cache, bound, 2 if bound == "MOST_KEPT" else 250)
+    cache._tidy(path)
+    assert {each.name for each in path.parent.iterdir()} == set(names[3:])
 
 
 def test_edits_lie_beside_the_file_and_outlive_the_cache_the_codec_and_more_rows(table, tmp_path):

@@ -195,16 +195,17 @@ def test_archives(tmp_path, monkeypatch):
     zipped(tmp_path / "text.zip", {"../../rec.csv": CSV, **extras})
     zipped(tmp_path / "wfdb.zip", {f"db/{name}": data for name, data in RECORD.items()} | extras)
     zipped(tmp_path / "two.zip", {"a/rec.csv.gz": gzip.compress(CSV), "b/rec.csv": "no"})
-    for name in ("rec.csv.gz", "rec.hea.gz", "rec.dat.gz", "text.zip", "wfdb.zip", "two.zip/a/rec.csv.gz"):
-        source = opened(tmp_path / name)
-        gc.collect()
+    names = ("rec.csv.gz", "rec.hea.gz", "rec.dat.gz", "text.zip", "wfdb.zip", "two.zip/a/rec.csv.gz")
+    sources = [opened(tmp_path / name) for name in names]
+    gc.collect()
+    for source in sources:
         assert_holds(source, MV, ["II", "V1"])
         assert source.name == "rec"
     with pytest.raises(HolterError, match=r"name one, as in .*two\.zip.a.rec\.csv\.gz"):
         opened(tmp_path / "two.zip")
     with pytest.raises(HolterError, match=r"two\.zip.rec\.csv is of no format"):
         opened(tmp_path / "two.zip/b/rec.csv")
-    del source
+    del source, sources
     gc.collect()
     assert not list(scratch.iterdir())
 

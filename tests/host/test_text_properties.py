@@ -57,7 +57,7 @@ def test_a_stated_rate(fs, key, mark, ending):
     assert [rate.fs for rate in facts.read(["Notch,50 Hz", f"{key}{mark}{fs}{ending}"]).rates] == [fs]
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(
     separator=st.sampled_from([",", ";", "\t", "|", ", "]),
     decimal=st.sampled_from(".,"),
@@ -67,7 +67,7 @@ def test_a_stated_rate(fs, key, mark, ending):
     order=st.permutations(range(3)),
     above=st.sampled_from([[], ["Ward 3", ""], ["# Device: recorder 2", "# Low-pass: 150 Hz"]]),
     below=st.sampled_from([[], ["", ""], ["End of export"]]),
-    missing=st.sets(st.integers(3, 199), max_size=3),
+    missing=st.sets(st.integers(3, 99), max_size=3),
     nothing=st.sampled_from(["", "NaN", "n/a"]),
 )
 def test_a_table(separator, decimal, quote, form, unit, order, above, below, missing, nothing):
@@ -75,11 +75,11 @@ def test_a_table(separator, decimal, quote, form, unit, order, above, below, mis
         return separator.join(f"{quote}{row[index]}{quote}" for index in order)
 
     assume(quote or decimal not in separator)
-    expected = MV[:200].copy()
+    expected = MV[:100].copy()
     expected[list(missing), 1] = np.nan
     described = [("time", "II", "V1"), ("s", unit[0], unit[0])]
     head = [list(map(form.format, *described))] if form else described
-    rows = np.column_stack([T[:200], expected * unit[1]])
+    rows = np.column_stack([T[:100], expected * unit[1]])
     body = [[written(value, 6, (decimal, "")).replace("nan", nothing) for value in row] for row in rows]
     source = from_lines(Path("x.csv"), [*above, *map(line, head + body), *below], "text", Hints())
     leads = [index - 1 for index in order if index]

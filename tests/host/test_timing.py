@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from holter.formats.table import columns, timing
@@ -105,7 +105,6 @@ def test_a_counter_that_wraps_places_rows_across_chunks(monkeypatch, turn):
     assert np.array_equal(placed((kept % turn).astype(float), counts_samples=True)[0], kept)
 
 
-@settings(max_examples=100)
 @given(
     st.lists(st.sampled_from([0, 0, 1, 1, 1, 2, 0.5, -1, -256, 1e9, np.nan]), min_size=2, max_size=40),
     st.integers(1, 9),

@@ -23,6 +23,7 @@ GARBLED = re.compile(r"[-+.,;|\d\s]*\d\S{0,8}")
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE, NONE)  # the earlier wins a tie
 _ARROW = re.compile(r"^(\d\d:\d\d:\d\d\.\d+) -> ")  # the time stamp of the Arduino serial monitor
 _BARE = re.compile(r"[-+.,:\w]*", re.ASCII)  # cells that need no cleaning
+_DECIMAL = re.compile(r"-?\d+(?:\.\d*)?")
 _JUDGED_LINES = 150
 
 
@@ -43,6 +44,8 @@ class Layout:
 
     def number(self, row: Sequence[str], column: int) -> float | None:
         """Return a cell's value as cells.number does. `Battery: 3.4 V` is no value of a column of bare numbers."""
+        if self.decimal == "." and not any(self.forms[column]) and _DECIMAL.fullmatch(row[column]):
+            return float(row[column])
         label, digits, unit = cells.parts(row[column])
         return None if digits and (label, unit) != self.forms[column] else cells.number(row[column], self.decimal)
 
@@ -122,7 +125,7 @@ def _columns(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
 def _digits(column: Sequence[str], form: tuple[str, str]) -> list[str]:
     """Return the numbers of a column as they are written, but for 0, which has no mark in any style."""
     found = (digits for label, digits, unit in map(cells.parts, column) if (label, unit) == form)
-    return [digits for digits in found if digits and cells.number(digits, "")]
+    return [digits for digits in found if digits.strip("+-0.,")]
 
 
 def _padded(row: list[str], shortest: int, width: int) -> list[str]:
