@@ -7,11 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import inputrig
 from holter import HolterError
 from holter.formats.dates import moment
 from holter.formats.text import facts
-from inputrig import BREATH, COUNTS, FS, MV, START, UV, T, assert_holds, clock, lead_names, load, rows
+from inputrig import FS, START, assert_holds, clock, lead_names, load, rows
 
+BREATH, COUNTS, MV, UV, T = (getattr(inputrig, name)[: 2 * FS] for name in ("BREATH", "COUNTS", "MV", "UV", "T"))
 ONE = rows("{}", MV[:, 0])
 TIMED = rows("{:.5f},{}", T, MV[:, 0])
 

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import inputrig
 from holter import INVALID, HolterError
 from holter.errors import command_line
 from holter.formats.inputs import open_input, prepare
-from inputrig import COUNTS, FS, MV, T, assert_holds, load, millivolts, rows
+from inputrig import FS, assert_holds, load, millivolts, rows
 
+COUNTS, MV, T = (each[:1200] for each in (inputrig.COUNTS, inputrig.MV, inputrig.T))
 ROWS = list(zip(T, *MV.T, strict=True))
 NOON = datetime(2024, 3, 1, 12)
 
@@ -168,7 +170,7 @@ def test_a_slow_logger_is_no_fast_one_in_a_finer_unit(tmp_path, heading, times, 
     ("times", "values", "cause"),
     [
         (T[:99], MV[:99, 0], "lasts only 0.28 s, as 99 samples at 360 Hz"),
-        (T + 600 * (T > 3), MV[:, 0], r"samples for only 1.0% of its 0:10:06: its times jump"),
+        (T + 600 * (T > 3), MV[:, 0], r"samples for only 0.6% of its 0:10:03: its times jump"),
         (T, np.nan * T, "samples for only 0.0%"),
     ],
     ids=["short", "jump", "empty"],
@@ -206,7 +208,7 @@ def test_counts_take_their_scale_from_the_flags(tmp_path):
         (table("ECG (mV)\n", "{1}".format), "--fs", {"fs": FS}),
         (table("time (s),ECG\n", lambda t, a, b: f"{t},{a * 1e3 + 0.25}"), "--unit", {"unit": "uV"}),
         (table("time (s),ECG (mV)\n", lambda t, a, b: f"{t * 1e3},{a}"), "--time-unit", {"time_unit": "ms"}),
-        (table("time (s),ECG (mV)\n", lambda t, a, b: f"{t % 4},{a}"), "--fs", {"fs": FS}),
+        (table("time (s),ECG (mV)\n", lambda t, a, b: f"{t % 2},{a}"), "--fs", {"fs": FS}),
         (table("Sample rate,250\ntime (s),ECG (mV)\n", "{},{}".format), "--fs", {"fs": FS}),
         (table("", lambda t, a, b: f"{a * 1e3:.0f},0"), "--decimal", {"decimal": ",", "fs": FS, "unit": "uV"}),
     ],
