@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
-from holter.formats.reading import Source
 from numpy.typing import NDArray
 from scipy import signal
 
@@ -15,6 +14,7 @@ from holter.analysis.beats.belief import CLASSES, X
 from holter.analysis.beats.trace import Indices, Mask, Trace
 from holter.analysis.beats.waves import Waves
 from holter.dump import Lead
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.score import NO_BEAT, Reference, match, read_reference
 from holterlab import datasets

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from holter.formats.reading import Source
 from numpy.typing import NDArray
 
 from holter.analysis.events.intervals import touches
@@ -17,6 +16,7 @@ from holter.analysis.rhythms.judges import Panel
 from holter.analysis.rhythms.series import means
 from holter.analysis.rhythms.waves import RATE, Piece, pieces
 from holter.dump import Lead, Recording
+from holter.formats.source import Source
 from holter.progress import Progress
 from holter.score import Reference, read_reference
 from holterlab import datasets
