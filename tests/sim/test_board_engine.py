@@ -59,6 +59,7 @@ def test_the_fault_flags_do_what_they_do_on_the_fast_engine(pico_image, tmp_path
     (fast, fast_later), (first, later) = ([holter.read(path) for path in (each.path, *each.later)] for each in results)
     assert (first.samples, first.ending, later.ending) == (fast.samples, fast.ending, "stopped")
     assert (later.samples, later.description.options["from"]) == (pytest.approx(fast_later.samples, abs=1), "41")
+    assert results[0].cycles == pytest.approx(results[1].cycles, rel=0.03)
     assert np.allclose(first.lead_off, fast.lead_off, atol=100)
     assert np.allclose(first.buttons, fast.buttons, atol=100)
 

@@ -5,6 +5,7 @@ import pytest
 from holtersim import Machine
 from holtersim.fast import costs
 from holtersim.fast.costs import Kind, Price, Prices
+from holtersim.fast.writing import Appending
 
 SOURCE = """
 from binascii import crc32
@@ -30,6 +31,12 @@ def copies(to, data):
     to[:] = data
 def checks(data):
     return crc32(data)
+def tests(values):
+    for value in values:
+        if value:
+            pass
+def tests_late():
+    tests([None] * 9 + [plain])
 def chooses(a, b):
     if a or b:
         x = 1
@@ -78,6 +85,21 @@ def test_branches_go_as_the_compiler_lays_them_out(incurred):
     kinds = (Kind.BRANCH_IF_TRUE, Kind.BRANCH, Kind.JUMP)
     assert [incurred(kind, "chooses", 1, 0) for kind in kinds] == [1, 0, 1]
     assert [incurred(kind, "chooses", [], None) for kind in kinds] == [1, 1, 0]
+
+
+def test_only_an_instance_is_dear_to_test_even_if_it_comes_late(incurred):
+    assert incurred(Kind.TRUTH, "tests", [0, [], None]) == 0
+    assert incurred(Kind.TRUTH, "tests_late") > 0
+
+
+def test_an_append_after_a_sync_pays_for_the_copy_of_its_block(tmp_path):
+    (tmp_path / "writer.py").write_text("def call(action, *arguments):\n    action(*arguments)\n")
+    kinds = {each.name.lower(): Price(each is Kind.FILE_COPY_BLOCK, 0, []) for each in Kind}
+    machine = Machine(root=tmp_path, prices=Prices(40, 0, 1, kinds))
+    call, file = machine.load("writer").call, Appending(machine.clock.ledger)
+    for action in ((file.write, 4096 + 160), (file.flush,), (file.write, 16), (file.write, 16)):
+        call(*action)
+    assert machine.cycles()["writer"].estimated == 160 // 16
 
 
 def test_three_lines_of_one_set_miss_every_time_and_two_only_once(incurred):

@@ -41,13 +41,14 @@ class _Meter:
 
     def _start(self) -> None:
         self._start_up, self._busy = self._boot.cpu.cycles(), self._boot.cpu.clock.busy
+        self._worst = 0  # of a turn that held the start-up
         if self.profiler:
-            self.profiler.drop()
+            self.profiler.restart()
 
     def _turn(self, recorder: Any) -> bool:
         busy = self._boot.cpu.clock.busy
         self._worst, self._busy = max(self._worst, busy - self._busy), busy
-        if self.profiler and self._start_up:
+        if self.profiler:
             self.profiler.keep(self._boot.cpu.signal_seconds)
         return self._boot.states[-1] == "full"
 

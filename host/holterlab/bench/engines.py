@@ -24,7 +24,7 @@ Row = dict[str, Any]
 
 
 def both_engines(record: Path, codec: str, **options: Any) -> Row:
-    """Replay a record on each engine, with the ideal front end."""
+    """Replay a record on each engine. Through a board's front end the dumps differ, as its noise does."""
     with replayed(record, codec=codec, **{**options, "image": None}) as (fast, _):
         dump = fast.path.read_bytes()
     with replayed(record, codec=codec, engine="board", **options) as (board, _):
@@ -32,6 +32,8 @@ def both_engines(record: Path, codec: str, **options: Any) -> Row:
     return {
         "record": record.name,
         "codec": codec,
+        "board": fast.board.name,
+        "frontend": options.get("frontend", "ideal"),
         "identical": identical,
         "fast_cycles": fast.cycles,
         "cycles_estimated": fast.cycles_estimated,
@@ -78,8 +80,12 @@ def run(
     adc_seconds: float,
     image: Path | None,
     progress: Progress | None = None,
+    boards: Sequence[str] = (),
 ) -> dict[str, list[Row]]:
-    """Return the rows of both comparisons; `names` are codecs, all by default."""
+    """Return the rows of both comparisons; `names` are codecs, all by default.
+
+    The whole firmware of each of `boards` is compared too, with its own front end, for `adc_seconds` of the first record.
+    """
     emulate.require_emulator()
     for name in names or ():
         check_choice("--codecs", name, codecs.MODULES)
@@ -91,9 +97,16 @@ def run(
         for path in paths
     ]
     adc = [partial(through_adc, path, adc_seconds, image) for path in paths if adc_seconds]
-    rows = parallel(_do, pairs + adc, progress)
+    whole = [
+        partial(both_engines, paths[0], codec, stop=adc_seconds, frontend="board", board=board, image=image)
+        for board in boards
+        for codec in ("lossless", "wavelet")
+        if adc_seconds and codec in (names or codecs.MODULES)
+    ]
+    rows = parallel(_do, pairs + whole + adc, progress)
     return {
-        "engines": [row for row in rows if "identical" in row],
+        "engines": [row for row in rows if row.get("frontend") == "ideal"],
+        "boards": [row for row in rows if row.get("frontend") == "board"],
         "adc": [row for row in rows if "gaps" in row],
         "failures": [row for row in rows if "failure" in row],
     }
@@ -129,14 +142,25 @@ def bench_engines(
     codecs: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Only these codecs.")] = None,
     leads: common.Leads = None,
     seconds: Annotated[float, typer.Option(min=1, metavar="S", help="Of each record, on both engines.")] = 20,
-    adc_seconds: Annotated[float, typer.Option(min=0, metavar="S", help="Through the ADC; 0 leaves that out.")] = 60,
+    adc_seconds: Annotated[float, typer.Option(min=0, metavar="S", help="Through a front end; 0 for none.")] = 60,
+    boards: Annotated[str, typer.Option(metavar="NAME,NAME", help="Those whose whole firmware is compared.")] = "pico",
     image: common.Image = None,
     as_json: common.Json = False,
 ) -> None:
     """Compare the fast engine's dumps, cycles and RAM with the board engine's."""
     names = codecs.split(",") if codecs else None
     with common.progress_bar("emulating") as progress:
-        data = run(data_dir, records, names, leads, seconds, adc_seconds, image, progress)
+        data = run(
+            data_dir,
+            records,
+            names,
+            leads,
+            seconds,
+            adc_seconds,
+            image,
+            progress,
+            list(filter(None, boards.split(","))),
+        )
     header = (
         "codec",
         "record",
@@ -153,7 +177,7 @@ def bench_engines(
         (
             row["codec"],
             row["record"],
-            "identical" if row["identical"] else "DIFFERENT",
+            f"of {row['board']}" if row in data["boards"] else "identical" if row["identical"] else "DIFFERENT",
             f"{row['fast_cycles']:,}",
             f"{row['cycles_estimated'] / row['fast_cycles']:.0%}",
             f"{row['board_cycles']:,}",
@@ -162,7 +186,7 @@ def bench_engines(
             f"{row['board_ram_bytes']:,}",
             f"{row['ram_error']:+.1%}",
         )
-        for row in data["engines"]
+        for row in data["engines"] + data["boards"]
     ]
     lines = [common.table(header, rows)]
     for row in data["adc"]:

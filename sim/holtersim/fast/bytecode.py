@@ -260,6 +260,9 @@ class _Tracer:
             case _ if not self._folded(node):
                 self._value(node)
                 self._do(Kind.BRANCH_IF_TRUE if branch_if else Kind.BRANCH)
+                if isinstance(node, ast.Name | ast.Attribute):
+                    self._run.append(Operation(Kind.TRUTH, times=0, key=(key := self._new_key())))
+                    return _shown(key, node)
         return node
 
     def _values(self, nodes: Iterable[ast.AST | None]) -> None:

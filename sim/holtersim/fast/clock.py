@@ -3,7 +3,8 @@
 import heapq
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 from holtersim.fast import costs
@@ -57,6 +58,14 @@ class Clock:
         if self._wall_start is not None:
             time.sleep(max(0.0, self._wall_start + self.seconds - time.monotonic()))
 
+    @contextmanager
+    def spinning(self) -> Iterator[None]:
+        """Count the sleep within as the calling firmware's cycles, for a driver of MicroPython's that waits in a loop."""
+        idle = self.idle
+        yield
+        self.ledger.spend(self.idle - idle)
+        self.idle = idle
+
     def _idle_until(self, seconds: float) -> None:
         self.idle = max(self.idle, int((seconds - self._origin) * self.hz) + 1 - self.busy)
 
@@ -68,6 +77,7 @@ class Clock:
             sleep=self.sleep,
             sleep_ms=lambda ms: self.sleep(ms / 1e3),
             sleep_us=lambda us: self.sleep(us / 1e6),
+            time_ns=lambda: int(self.seconds * 1e9),
             ticks_ms=lambda: int(self.seconds * 1e3) % _TICKS_PERIOD,
             ticks_us=lambda: int(self.seconds * 1e6) % _TICKS_PERIOD,
             ticks_add=lambda ticks, delta: (ticks + delta) % _TICKS_PERIOD,

@@ -5,7 +5,7 @@ measures each again with the probe for it in `holtersim.board.rp2040.probes`. No
 """
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import IntEnum, auto
 from functools import cache
 from pathlib import Path
@@ -34,6 +34,7 @@ class Kind(IntEnum):
     CONSTANT = auto()
     BRANCH = auto()  # that is taken if a value is false
     BRANCH_IF_TRUE = auto()
+    TRUTH = auto()  # what either costs more if the value is an instance
     JUMP = auto()
     ADD = auto()
     LEFT_SHIFT = auto()
@@ -84,11 +85,14 @@ class Kind(IntEnum):
     # Methods that do much. A model names those that it stands in for in a dict, `priced_as`.
     SLEEP = auto()
     PIN = auto()
-    SPI = auto()
+    SPI = auto()  # without the time on the wire
     POLL = auto()
     FILE_READ = auto()
     FILE_WRITE = auto()
     FILE_FLUSH = auto()
+    FILE_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is written ...
+    FILE_COPY_BLOCK = auto()  # ... and that littlefs copies first: see `writing`
+    CALLBACK = auto()  # the interrupt, the scheduler and the broken sleep
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,7 @@ class Prices:
     collection_cycles: int
     free_bytes: int
     kinds: dict[str, Price]  # by the name of each Kind, in lower case
+    other_flash: list[list[int]] = field(default_factory=list)  # as in a Price: code that no probe runs
 
     def cycles(self, kind: Kind) -> int:
         """Return the cycles of an operation, with its share of the collection that its garbage brings nearer."""

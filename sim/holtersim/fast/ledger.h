@@ -7,6 +7,7 @@
  * The part between the two markers is read by cffi too.
  */
 #include <stdint.h>
+#include <string.h>
 
 /* BEGIN DECLARATIONS */
 enum { KINDS = 128, PLACES = 64, CACHE_SETS = 1024, TRACE_ENTRIES = 1024 };
@@ -17,6 +18,7 @@ typedef struct {
     uint16_t searches, passed_in_vain; /* of the tables that lack the name, and of their slots */
     uint16_t search_kind, passed;      /* in the table that has it, if its place is not remembered */
     uint16_t place, position, size;    /* where that is remembered, the name's slot, and the table's slots; 0: none */
+    uint16_t first_other, other_lines; /* of the ledger's `others`, which it needs beside those of its kind */
 } operation;
 
 /* Operations that always follow each other; or, with none, the helpers of a kernel, whose misses alone are priced. */
@@ -39,6 +41,7 @@ typedef struct {
 
 typedef struct {
     price prices[KINDS];
+    price others; /* lines that no kind has */
     uint32_t miss_cycles;
     uint64_t total;   /* cycles, the kernels' too */
     uint64_t settled; /* entries */
@@ -53,13 +56,13 @@ uint64_t settle(ledger *l);
 void note(ledger *l, run *r, uint32_t helpers);
 void charge(ledger *l, uint64_t *spent, uint32_t kind, uint32_t times);
 void disturb(ledger *l, const char *kinds, uint32_t count);
+void empty_cache(ledger *l);
 /* END DECLARATIONS */
 
 enum { SEARCH = 7, SLOT_PASSED = 8 }; /* as in costs.Kind */
 
-/* Pass the lines of a kind of operation through the flash cache, and return the cycles of their misses. */
-static uint32_t touch(ledger *l, uint32_t kind) {
-    const uint32_t *lines = l->prices[kind].lines, count = l->prices[kind].line_count;
+/* Pass lines through the flash cache, and return the cycles of their misses. */
+static uint32_t fetch(ledger *l, const uint32_t *lines, uint32_t count) {
     uint32_t misses = 0;
     for (uint32_t i = 0; i < count; i++) {
         uint32_t used = lines[i], *ways = l->ways[used / 4 % CACHE_SETS];
@@ -77,6 +80,8 @@ static uint32_t touch(ledger *l, uint32_t kind) {
     return misses * l->miss_cycles;
 }
 
+static uint32_t touch(ledger *l, uint32_t kind) { return fetch(l, l->prices[kind].lines, l->prices[kind].line_count); }
+
 static uint32_t cost(ledger *l, uint32_t kind, uint32_t times) {
     return times ? times * l->prices[kind].cycles + touch(l, kind) : 0;
 }
@@ -85,6 +90,8 @@ static uint32_t cost_of_operation(ledger *l, const operation *o) {
     uint32_t cycles = cost(l, o->kind, o->times);
     cycles += cost(l, SEARCH, o->searches);
     cycles += cost(l, SLOT_PASSED, o->passed_in_vain);
+    for (uint32_t i = 0; i < o->other_lines && l->others.line_count; i++)
+        cycles += fetch(l, l->others.lines + (o->first_other + i) % l->others.line_count, 1);
     if (o->size && l->remembered[o->place] % o->size != o->position) {
         l->remembered[o->place] = (uint8_t)o->position;
         cycles += cost(l, o->search_kind, 1);
@@ -140,4 +147,11 @@ void disturb(ledger *l, const char *kinds, uint32_t count) {
     settle(l);
     while (count-- && is_following(l))
         touch(l, *kinds++);
+}
+
+/* As a write to the flash does. */
+void empty_cache(ledger *l) {
+    settle(l);
+    if (is_following(l))
+        memset(l->ways, 0, sizeof l->ways);
 }

@@ -4,6 +4,7 @@ What an operation on a name costs depends on the tables in which the name is sou
 looked at in the first two runs of the operation, and taken to be of that sort from then on.
 """
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
@@ -14,7 +15,7 @@ from holtersim.fast import bytecode, costs, native, tables
 from holtersim.fast.costs import Kind
 
 _PLACES = 64  # at which MicroPython remembers where it found a name: it has 128, and a name picks an even one
-_BUILTINS = 256  # more than the slots of their table, which is a plain list
+_BUILTINS = 256  # more than the slots of any table of MicroPython's own
 _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
     (Kind.ITEM, list): Kind.LIST_ITEM,
     (Kind.SET_ITEM, list): Kind.SET_LIST_ITEM,
@@ -23,6 +24,11 @@ _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
     (Kind.SET_ITEM, dict): Kind.DICT_ITEM,
 }
 _POINTER_BYTES = 4
+_LOOKS = 2  # at an operation's subject, since the first run may add to it
+_LOOKS_AT_NONE = 32  # in a condition, where it often stands for an object that is yet to be made
+# Each of MicroPython's own methods is given this many lines of `Prices.other_flash`. This alone is fitted to the
+# firmware, whose main loop calls about ten of them, and so needs all those lines.
+_OTHER_LINES = 56
 _MOST_PUT_OFF = 1 << 16
 
 _Fields = dict[str, int]  # of an `operation` of ledger.h
@@ -77,6 +83,11 @@ class Account:
         """Spend the price of a kind of operation, several times."""
         native.load()[1].charge(self.ledger.state, self.cycles + 1, kind, times)
 
+    def spend(self, cycles: int) -> None:
+        """Add to the estimate."""
+        self.cycles[1] += cycles
+        self.ledger.state.total += cycles
+
     def table(self, names: Iterable[str]) -> tables.Table:
         return _table(tuple(names), self._spellings)
 
@@ -92,6 +103,7 @@ class Ledger:
         self._put_off: list[tuple[Callable[..., object], tuple[Any, ...]]] | None = [] if lazy else None
         self._modules: dict[str, Account] = {}
         self._tables: dict[tuple[ModuleType | type, int], tables.Table] = {}  # with the count of its names
+        self._natives: dict[str, int] = {}  # the first of each method's `_OTHER_LINES`
         self._numbers: dict[str, int] = {}  # of each name, which decides its place
 
     @cached_property
@@ -101,6 +113,8 @@ class Ledger:
         for kind in Kind:
             lines = _lines(tuple(map(tuple, self._prices.kinds[kind.name.lower()].flash)))
             state.prices[kind] = (self._prices.cycles(kind), len(lines), lines)
+        others = _lines(tuple(map(tuple, self._prices.other_flash)))
+        state.others = (0, len(others), others)
         return state
 
     def add(self, module: ModuleType, operations: bytecode.Operations, compiled: mpy.Mpy) -> Account:
@@ -109,13 +123,17 @@ class Ledger:
             self._place(name)
         short = {name: spelling for spelling, name in compiled.spellings.items()}
         own = self._modules[module.__name__] = Account(self, operations, short)
-        seen: list[bool | None] = [None] * operations.keys
+        seen, looks = [False] * operations.keys, [0] * operations.keys
 
         def trace_later(run: int) -> None:
             self._do(lambda: own.trace(run))
 
         def see(key: int, subject: Any) -> Any:
-            seen[key] = seen[key] is not None  # so it is shown twice: the first run may add to the object
+            looks[key] += 1
+            is_awaited = subject is None and any(
+                operations.all[at].kind is Kind.TRUTH for at in operations.waiting[key]
+            )
+            seen[key] = looks[key] >= (_LOOKS_AT_NONE if is_awaited else _LOOKS)
             for index in operations.waiting[key]:
                 self._do(own.describe, index, self._describe(operations.all[index], subject, module))
             return subject
@@ -147,6 +165,26 @@ class Ledger:
         numbers = bytes(kinds)
         self._do(native.load()[1].disturb, self.state, numbers, len(numbers))
 
+    def empty_cache(self) -> None:
+        """Empty the flash cache, as a write to the flash does."""
+        self._do(native.load()[1].empty_cache, self.state)
+
+    def charge(self, kind: Kind, times: int) -> None:
+        """Let a model put work down to the firmware that called it."""
+        if own := self._caller():
+            self._do(own.charge, kind, times)
+
+    def spend(self, cycles: int) -> None:
+        """As `charge`, in cycles."""
+        if own := self._caller():
+            self._do(own.spend, cycles)
+
+    def _caller(self) -> Account | None:
+        frame = inspect.currentframe()
+        while frame and bytecode.TRACE not in frame.f_globals:
+            frame = frame.f_back
+        return self._modules.get(frame.f_globals["__name__"]) if frame else None
+
     def _do(self, action: Callable[..., object], *arguments: Any) -> None:
         if self._put_off is None:
             action(*arguments)
@@ -163,6 +201,8 @@ class Ledger:
         spelt = self._modules[module.__name__].short.get(guess.name, guess.name)
         if guess.kind is Kind.GLOBAL:
             return self._global(spelt, module)
+        if guess.kind is Kind.TRUTH:
+            return self._truth(subject)
         if guess.name:
             return self._attribute(guess, spelt, subject)
         return {"kind": _ON_CONTAINERS.get((guess.kind, type(subject)), guess.kind)}
@@ -180,13 +220,30 @@ class Ledger:
             self._tables[key] = own.table((*given, *names))
         return self._tables[key]
 
+    def _classes(self, subject: Any) -> list[type]:
+        return [each for each in type(subject).__mro__ if each.__module__ in self._modules]
+
+    def _truth(self, subject: Any) -> _Fields:
+        """An instance's classes are searched for `__bool__`, and then for `__len__`."""
+        members = list(map(self._table_of, self._classes(subject)))
+        passed = sum(table.passed(name) for table in members for name in ("__bool__", "__len__"))
+        return {"times": bool(members), "searches": 2 * len(members), "passed_in_vain": passed}
+
     def _global(self, name: str, module: ModuleType) -> _Fields:
         fields = self._search(name, [self._table_of(module)])
         if "size" in fields:
             return fields
+        return {**fields, **self._in_list(name), "kind": Kind.BUILTIN}
+
+    def _in_list(self, name: str) -> _Fields:
+        """Describe the search for one of MicroPython's own names, which it keeps in plain lists in the flash."""
         place = self._place(name)
-        among_builtins = {"place": place, "position": _BUILTINS - 1 - place, "size": _BUILTINS}
-        return {**fields, **among_builtins, "kind": Kind.BUILTIN, "search_kind": Kind.BUILTIN_SEARCH}
+        return {
+            "place": place,
+            "position": _BUILTINS - 1 - place,
+            "size": _BUILTINS,
+            "search_kind": Kind.BUILTIN_SEARCH,
+        }
 
     def _attribute(self, guess: bytecode.Operation, spelt: str, subject: Any) -> _Fields:
         if isinstance(subject, ModuleType) and subject.__name__ in self._modules:
@@ -195,8 +252,10 @@ class Ledger:
             return {"kind": Kind.LIST_METHOD}
         if type(subject).__module__ not in self._modules:
             priced_as: Mapping[str, Kind] = getattr(subject, "priced_as", {})
-            return {"kind": priced_as.get(guess.name, Kind.NATIVE_METHOD)}
-        classes = [each for each in type(subject).__mro__ if each.__module__ in self._modules]
+            first = self._natives.setdefault(guess.name, len(self._natives) * _OTHER_LINES)
+            kind = priced_as.get(guess.name, Kind.NATIVE_METHOD)
+            return {**self._in_list(guess.name), "kind": kind, "first_other": first, "other_lines": _OTHER_LINES}
+        classes = self._classes(subject)
         own = self._modules[type(subject).__module__].table(vars(subject))
         if guess.kind is Kind.SET_ATTRIBUTE:
             if not any(isinstance(value, property) for each in classes for value in vars(each).values()):

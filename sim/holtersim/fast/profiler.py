@@ -38,10 +38,10 @@ class Profiler:
         self._spend()
         self.profile.keep(step_seconds)
 
-    def drop(self) -> None:
-        """As `Profile.drop`, up to this moment."""
+    def restart(self) -> None:
+        """Forget all that has been spent so far."""
         self._spend()
-        self.profile.drop()
+        self.profile = Profile()
 
     def _spend(self) -> None:
         busy = self._machine.clock.busy

@@ -8,8 +8,9 @@ it; the tests have the real one read these volumes, and drive our card driver to
 import errno
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
+from holtersim.fast.costs import Kind
 from holtersim.parts.sdcard import SECTOR, Sectors
 
 _RESERVED = 32
@@ -182,6 +183,8 @@ class Fat:
 
 
 class _File:
+    priced_as: ClassVar = dict.fromkeys(("write", "flush"), Kind.FILE_WRITE)  # the card's driver does the rest
+
     def __init__(self, volume: Fat, slot: tuple[int, int], name: str) -> None:
         self._volume = volume
         self._slot = slot

@@ -10,6 +10,7 @@ from littlefs import LittleFSError, lfs
 
 from holtersim.fast.costs import Kind
 from holtersim.fast.models.cpu import ESP32S, RP2S, Cpu, Reset
+from holtersim.fast.writing import Appending
 from holtersim.parts.faults import Injector
 
 BLOCK = 4096
@@ -86,6 +87,7 @@ class _Device:
         if self._cpu and self._injector:
             if self._cpu.reset_cause:
                 return False
+            self._cpu.clock.ledger.empty_cache()
             usual = _ERASE_SECONDS if erasing else _PAGE_SECONDS
             if self._flash.chip in ESP32S:
                 usual = ESP32_ERASE_SECONDS if erasing else ESP32_PAGE_SECONDS
@@ -166,7 +168,7 @@ class LittleFs:
         lookahead: int = 32,
         mtime: bool = True,
     ) -> None:
-        self._cpu = cpu
+        self.cpu = cpu
         self._flash = flash
         self._blocks = len(flash.erases)
         self._fs = lfs.LFSFilesystem()
@@ -194,8 +196,8 @@ class LittleFs:
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call littlefs, with its errors as MicroPython raises them, and then the callbacks that had to wait."""
-        if self._cpu:
-            self._cpu.check_power()
+        if self.cpu:
+            self.cpu.check_power()
         try:
             return function(self._fs, *arguments)
         except LittleFSError as error:
@@ -204,9 +206,9 @@ class LittleFs:
             if self._through and self._through.raised:
                 raised, self._through.raised = self._through.raised, None
                 raise raised
-            if self._cpu:
-                self._cpu.check_power()
-                self._cpu.run_callbacks()
+            if self.cpu:
+                self.cpu.check_power()
+                self.cpu.run_callbacks()
 
     def entries(self, path: str) -> dict[str, int | None]:
         """Return the size of each file in a folder, and None for each folder in it."""
@@ -276,11 +278,16 @@ class _File:
         self._fs = fs
         self._name = name
         self._handle = handle
+        self._work = Appending(fs.cpu.clock.ledger) if fs.cpu else None
 
     def write(self, data: Any) -> None:
+        if self._work:
+            self._work.write(memoryview(data).nbytes)
         self._fs.call(lfs.file_write, self._handle, bytes(data))
 
     def flush(self) -> None:
+        if self._work:
+            self._work.flush()
         self._fs.call(lfs.file_sync, self._handle)
         self._fs.date(self._name)
 

@@ -8,7 +8,7 @@ from holtersim.fast.models.cpu import Cpu
 
 _MOST_GPIOS = 49  # of an ESP32-S3
 _DMA_BYTES = 32  # from which on the RP2040's SPI borrows two DMA channels
-_TIMED_BYTES = 64  # a shorter transfer takes less time than the bytecode that asks for it
+_TIMED_BYTES = 64  # a shorter transfer is over before anything else can happen
 
 
 class Wire:
@@ -154,8 +154,11 @@ class Bus:
         if len(sent) >= _DMA_BYTES:
             self.borrow_dma()
         if len(sent) >= _TIMED_BYTES:
-            self._cpu.stall(8 * len(sent) / self._baud)
+            with self._cpu.clock.spinning():
+                self._cpu.stall(8 * len(sent) / self._baud)
             self._cpu.run_callbacks()
+        else:
+            self._cpu.clock.ledger.spend(8 * len(sent) * self._cpu.clock.hz // self._baud)
         if self.chip is None or not self._wired:
             return bytes([0xFF * self._miso.pulled]) * len(sent)
         return self.chip.exchange(sent, self._select.output == 0, self._baud)

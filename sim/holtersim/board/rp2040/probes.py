@@ -6,6 +6,7 @@ how often each statement incurs each price, which gives as many equations as the
 
 import itertools
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,10 +21,12 @@ from holtersim.board.rp2040.spi import Bus
 from holtersim.board.rp2040.timed import TimedPico
 from holtersim.fast.costs import Kind, Price, Prices
 from holtersim.fast.machine import Machine
+from holtersim.fast.writing import Appending
 
 # For each price, a statement and what `it` is in that. Each statement is run once before it is timed, so that
 # MicroPython remembers where its names are; after FORGET it does not. A statement may need the prices above it.
 _FORGET = "forget(crowd); "
+_FLUSHES = "for x in range(16): it.write(b'1234'); it.flush()"  # enough for littlefs to compact the folder's log
 STATEMENTS = {
     Kind.LOCAL: ("x = a", "0"),
     Kind.CONSTANT: ("x = 1000; x = None; x = 0", "0"),
@@ -66,6 +69,7 @@ STATEMENTS = {
     Kind.LARGE_FRAME: ("it(a, a, a)", "roomy"),
     Kind.METHOD: ("it.method()", "Single()"),
     Kind.SLOT_PASSED: ("it.method()", "crowd"),
+    Kind.TRUTH: ("if it: pass", "Single()"),
     Kind.PROPERTY: ("x = it.value", "Guarded()"),
     Kind.SET_GUARDED: ("it.one = a", "Guarded()"),
     Kind.BUILTIN: ("x = len", "0"),
@@ -88,13 +92,19 @@ STATEMENTS = {
     Kind.SLEEP: ("it.sleep_ms(b)", "time"),
     Kind.PIN: ("it.value()", "hardware.pin"),
     Kind.SPI: ("it.write(b'1234')", "hardware.spi"),
-    Kind.POLL: ("it.poll()", "hardware.link"),
+    Kind.POLL: ("for x in it.ipoll(0): pass", "hardware.poller"),
     Kind.FILE_READ: ("it.readinto(piece)", "hardware.reading()"),
-    Kind.FILE_WRITE: ("it.write(b'1234')", "hardware.synced()"),
-    Kind.FILE_FLUSH: ("it.write(b'1234'); it.flush()", "hardware.synced()"),
+    Kind.FILE_WRITE: ("it.write(b'1234')", "hardware.synced(1)"),
+    Kind.FILE_BLOCK: ("it.write(piece)", "hardware.synced(1)"),
+    Kind.FILE_FLUSH: (_FLUSHES, "hardware.synced(1)"),
+    Kind.FILE_COPY_BLOCK: (_FLUSHES, "hardware.synced(3)"),
+    Kind.CALLBACK: ("it.sleep_ms(70)", "hardware.ticking(plain)"),  # seven of them; the last probe, as they go on
 }
+# A write to the flash empties its cache, so these are priced with their misses, and have no words of their own.
+_WRITES = (Kind.FILE_BLOCK, Kind.FILE_FLUSH, Kind.FILE_COPY_BLOCK)
 
 _SPI0 = {"spi": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17}  # its usual pins
+_SMALL_FILE = 400  # bytes, as main.py and the settings: littlefs keeps such a file in its folder's log
 _CROWD = 97  # attributes, which fill their table
 _NAMES = 800  # about as many as the firmware has: the more there are, the longer it takes to find one's hash
 _USED_BYTES = 160_000  # of the heap, by a recorder; a tenth of that is small objects
@@ -164,36 +174,60 @@ crowd = Crowd()
 words, piece = array("i", range(16)), bytearray(1024)
 """
 
-# The board's side of the methods that do much, at the sizes and speeds that the drivers use.
+# The board's side of the methods that do much, at the sizes that the drivers use. A probe takes one form of its
+# operation, and `variety` takes others, with MicroPython's small functions. They cost about the same, but have code
+# of their own, which crowds the flash cache.
 _HARDWARE = f"""
-import gc, machine, micropython, select, sys
+import gc, machine, micropython, rp2, select, sys, time
+from array import array
 
 @micropython.viper
 def mark():
     page = {meter.TBMAN >> 12}
     ptr32(page << 12)[0] = 0
 
-class Link:
-    def __init__(self):
-        self.poller = select.poll()
-        self.poller.register(sys.stdin, select.POLLIN)
-    def poll(self):
-        for _ in range(1):
-            self.read()
-    def read(self):
-        for _ in self.poller.ipoll(0):
-            pass
-
-pin, spi, link = machine.Pin(20, machine.Pin.IN), machine.SPI(0, 2_000_000), Link()
+poller = select.poll()
+poller.register(sys.stdin, select.POLLIN)
+pin, spi = machine.Pin(20, machine.Pin.IN), machine.SPI(0, 24_000_000)
 piece = bytearray(1024)
 
-def synced():
+def synced(pieces):
     file = open("probe", "wb")
-    file.write(piece); file.write(piece); file.flush()  # half a block, which littlefs copies before it appends
+    for _ in range(pieces):
+        file.write(piece)
+    file.flush()
     return file
+timer = machine.Timer()
+def ticking(callback):
+    timer.init(period=10, callback=callback)
+    return time
 def reading():
-    synced().close()
+    synced(2).close()
     return open("probe", "rb")
+@micropython.viper
+def kernel(a: ptr8, b: ptr16, c: uint, d: int) -> bool:
+    return d // 7 > d % 7
+def optional(a, b=1, c=2, d=3, e=4):
+    try:
+        return a
+    finally:
+        pass
+class Derived(dict):
+    shared = 1
+channel, halves, derived, output = rp2.DMA(), array("H", (0, 0)), Derived(), machine.Pin(25, machine.Pin.OUT)
+def variety(a=1000, text="text" + str(1), yes=True):
+    global latest
+    latest = a | 1, a ^ yes, ~a, -a // 7, -a % 7, a * a >> 3, a << 20, a > yes, a != yes, text == "text", a in (1, 2)
+    x = bool(pin), bool(a), int(yes), not piece, not text, id(object()), abs(-a), divmod(a, 7), sum(latest)
+    x = isinstance(a, int), min(latest), max(a, 1, 2), derived.shared, derived.get(text), optional(a), optional(a, c=a)
+    halves[0] += 1; piece[-1] = piece[0]; x = memoryview(piece)[1:][:-1], bytes(halves), kernel(piece, halves, a, -a)
+    x = time.ticks_us(), time.ticks_ms(), time.ticks_add(a, a), machine.freq(), channel.count, machine.mem32[0x4005800C]
+    output.value(yes); output.value(0)
+    for x, y in zip(latest, halves):
+        if not x:
+            continue
+    while 0 < a < 2000:
+        a += 1000
 def settle():
     gc.collect()
     for _ in range(800):  # fills the small holes of the heap, as the firmware does before it records
@@ -212,6 +246,7 @@ def fill():
 @dataclass(frozen=True)
 class _Reading:
     cycles: int  # without those of the misses
+    miss_cycles: int
     used_bytes: int
     words: set[int]
 
@@ -222,15 +257,16 @@ class _Marks:
     def __init__(self, pico: TimedPico) -> None:
         self.readings: list[_Reading] = []
         self._pico = pico
-        self._before: tuple[int, int] | None = None
+        self._before: tuple[int, int, int] | None = None
 
     def write_uint32_atomic(self, _offset: int, _value: int, _alias: int) -> None:
         pico, cache = self._pico, self._pico.rp2040.state.cache
-        now = pico.busy_cycles - cache.miss_cycles * cache.misses, -int(heap.free_stretches(pico).sum())
+        missed = cache.miss_cycles * cache.misses
+        now = pico.busy_cycles - missed, missed, -int(heap.free_stretches(pico).sum())
         before, self._before = self._before, None if self._before else now
         if before:
             words = {(address - FLASH_START) // 4 for address in [*cache.recent, *cache.older] if address}
-            self.readings.append(_Reading(now[0] - before[0], now[1] - before[1], words))
+            self.readings.append(_Reading(now[0] - before[0], now[1] - before[1], now[2] - before[2], words))
         pico.rp2040.flush_cache()
 
 
@@ -254,16 +290,32 @@ def _on_fast_engine(root: Path, prices: Prices) -> np.ndarray:
     machine, marks = Machine(root=root, prices=prices), []
 
     def stand_in(**kinds: Kind) -> Any:
-        return SimpleNamespace(priced_as=kinds, **dict.fromkeys(kinds, lambda *_: None))
+        return SimpleNamespace(priced_as=kinds, **dict.fromkeys(kinds, lambda *_: ()))
 
-    file = stand_in(readinto=Kind.FILE_READ, write=Kind.FILE_WRITE, flush=Kind.FILE_FLUSH)
+    def synced(pieces: int) -> Any:
+        file, work = stand_in(write=Kind.FILE_WRITE, flush=Kind.FILE_FLUSH), Appending(machine.clock.ledger)
+        file.write, file.flush = lambda data: work.write(len(data)), work.flush
+        file.write(bytes(1024 * pieces))
+        file.flush()
+        return file
+
+    def ticking(callback: Callable[[int], object]) -> Any:
+        def sleep_ms(milliseconds: int) -> None:
+            for _ in range(milliseconds // 10):
+                machine.clock.ledger.charge(Kind.CALLBACK, 1)
+                callback(0)
+
+        return SimpleNamespace(priced_as={"sleep_ms": Kind.SLEEP}, sleep_ms=sleep_ms)
+
     machine.modules["hardware"] = SimpleNamespace(
         mark=lambda: marks.append(machine.clock.busy),
         settle=lambda: None,
         pin=stand_in(value=Kind.PIN),
         spi=stand_in(write=Kind.SPI),
-        link=stand_in(poll=Kind.POLL),
-        **dict.fromkeys(("reading", "synced"), lambda: file),
+        poller=stand_in(ipoll=Kind.POLL),
+        reading=lambda: stand_in(readinto=Kind.FILE_READ),
+        synced=synced,
+        ticking=ticking,
     )
     machine.load("probes").main()
     nothing, *cycles = np.diff(marks)[::2]
@@ -284,6 +336,7 @@ def measure(micropython: bytes) -> Prices:
         for name, source in {**_program(), "hardware": _HARDWARE}.items():
             (root / f"{name}.py").write_text(source, encoding="utf-8")
         pico.add_files({f"/{path.stem}.mpy": mpy.compile_module(path) for path in root.glob("*.py")})
+        pico.add_files(dict.fromkeys(("/one", "/two", "/three"), bytes(_SMALL_FILE)))
         counted = _on_fast_engine(root, free)
         priced = (replace(free, kinds=free.kinds | {kind.name.lower(): Price(1, 0, [])}) for kind in STATEMENTS)
         incurred = np.array([_on_fast_engine(root, prices) - counted for prices in priced]).T  # by statement, by price
@@ -291,19 +344,24 @@ def measure(micropython: bytes) -> Prices:
     marks, watch = _Marks(pico), heap.HeapWatch(pico)
     pico.attach(meter.TBMAN, marks)
     Bus(pico, _SPI0, None)
-    pico.call("import hardware, probes; probes.main(); hardware.fill()")
-    nothing, *readings = marks.readings
-    cycles = np.linalg.solve(incurred, [reading.cycles - nothing.cycles for reading in readings] - counted)
+    pico.call("import hardware, probes; probes.main()")
+    pico.call("hardware.timer.deinit(); hardware.mark(); hardware.variety(); hardware.mark(); hardware.fill()")
+    nothing, *readings, variety = marks.readings
+    spent = [
+        each.cycles + each.miss_cycles * (kind in _WRITES) for kind, each in zip(STATEMENTS, readings, strict=True)
+    ]
+    cycles = np.linalg.solve(incurred, np.array(spent) - nothing.cycles - counted)
     garbage = np.linalg.solve(incurred, [reading.used_bytes for reading in readings])
 
     words: dict[Kind, set[int]] = {}
     for kind, reading, row in zip(STATEMENTS, readings, incurred, strict=True):
-        others = (words[other] for other, times in zip(words, row, strict=False) if times)
-        words[kind] = (reading.words - nothing.words).difference(*others)
+        known = (words[other] for other, times in zip(words, row, strict=False) if times)
+        words[kind] = set() if kind in _WRITES else (reading.words - nothing.words).difference(*known)
         words[kind] |= nothing.words if kind is Kind.CALL else set()  # the marks are calls too
+    others = _runs(variety.words.difference(*words.values()))
     kinds = {
         kind.name.lower(): Price(max(round(each), 0), max(round(size), 0), _runs(words[kind]))
         for kind, each, size in zip(STATEMENTS, cycles.tolist(), garbage.tolist(), strict=True)
     }
     collection = watch.collections[-1]
-    return Prices(pico.rp2040.state.cache.miss_cycles, collection.cycles, collection.free_bytes, kinds)
+    return Prices(pico.rp2040.state.cache.miss_cycles, collection.cycles, collection.free_bytes, kinds, others)

@@ -31,7 +31,7 @@ _PATIENCE_SECONDS = 30.0  # for a board that never begins to sample
 
 
 class Boot:
-    """Stands in for the host too: it is the device's link, and sends Ctrl-C when there is nothing more to record.
+    """Stands in for the host too: it watches the device's link, and sends Ctrl-C when there is nothing more to record.
 
     `watch`, if set, is called with the recorder, or None, at each turn of the device's loop; True stops the device.
 
@@ -40,7 +40,7 @@ class Boot:
     pins, the clocks, the watchdog, the ADC and the DMA channels, but no timer or handler.
     """
 
-    priced_as: ClassVar = {"poll": Kind.POLL}
+    priced_as: ClassVar = {"poll": Kind.METHOD}
 
     def __init__(self, board: "SimulatedBoard", resume: float, before: "Boot | None" = None) -> None:
         table = board.settings["board"]
@@ -58,6 +58,7 @@ class Boot:
         self.pio: Pio | None = None
         self.ulp: Ulp | None = None
         self._board = board
+        self._link: Any = None
         self._chips: dict[int, Peripheral] = before._chips if before and before.cpu.reset_cause != POWER_CUT else {}
         self._pio_before = before.pio if before and before.cpu.reset_cause != POWER_CUT else None
         self._crash: BaseException | None = None
@@ -75,7 +76,10 @@ class Boot:
         self._add_storage(table["storage"])
         self.cpu.modules["machine"] = self._machine
         self.cpu.modules["errno"] = SimpleNamespace(**{name: getattr(errno, name) for name in _ERRNO_NAMES})
-        self.cpu.modules["sys"] = SimpleNamespace(print_exception=lambda error, _: setattr(self, "_crash", error))
+        self.cpu.modules["sys"] = SimpleNamespace(
+            print_exception=lambda error, _: setattr(self, "_crash", error), stdin=SimpleNamespace(buffer=None)
+        )
+        self.cpu.modules["select"] = SimpleNamespace(poll=_Poller, POLLIN=1)
         self.cpu.modules["micropython"].kbd_intr = lambda key: setattr(self, "ctrl_c_raises", key == 3)
         self.cpu.on_first_start.append(partial(self._plan_events, table["pins"].get("button")))
         if before and self.ulp and before.ulp and before.cpu.reset_cause in (WATCHDOG, SOFT_RESET):
@@ -185,7 +189,10 @@ class Boot:
 
     def run(self) -> str | None:
         """Run the device as main.py does. Return the cause of the reset that ended it, or None if it was stopped."""
-        self.device = self.cpu.load("holterfw.device").Device(dict(self._board.settings), self)
+        settings, load = dict(self._board.settings), self.cpu.load
+        device = load("holterfw.device").Device
+        self._link = load("holterfw.link").Link(settings, load("holterfw.storage").folder_of(settings["board"]))
+        self.device = device(settings, self)
         with suppress(Reset):
             self.device.run()
         if self._crash:
@@ -199,9 +206,10 @@ class Boot:
         self.cpu.reset_cause = SOFT_RESET
 
     def poll(self, recorder: Any, state: str, path: str) -> bool:
-        """Be the link: note what the device says, and return True for Ctrl-C."""
+        """Stand before the link: note what the device says, and return True for Ctrl-C."""
         cpu = self.cpu
         cpu.check_power()
+        self._link.poll(recorder, state, path)
         if not self.states or self.states[-1] != state:
             self.states.append(state)
         if recorder:
@@ -213,6 +221,18 @@ class Boot:
         now = cpu.signal_seconds
         self._board.body.reach(now)
         return now > self._board.body.end
+
+
+class _Poller:
+    """`select.poll` on a serial port at which nothing arrives."""
+
+    priced_as: ClassVar = {"ipoll": Kind.POLL}
+
+    def register(self, _stream: object, _events: int) -> None:
+        pass
+
+    def ipoll(self, _timeout: int) -> tuple[()]:
+        return ()
 
 
 class _TimerClass:

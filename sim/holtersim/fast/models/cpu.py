@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any, NoReturn
 
+from holtersim.fast.costs import Kind
 from holtersim.fast.machine import Kernels, Machine
 
 POWER_CUT = "power cut"
@@ -103,6 +104,7 @@ class Cpu(Machine):
         try:
             while self._pending:
                 callback, argument = self._pending.popleft()
+                self.clock.ledger.charge(Kind.CALLBACK, 1)
                 callback(argument)
         finally:
             self._locked = False

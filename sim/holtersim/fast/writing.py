@@ -1,0 +1,26 @@
+"""What littlefs's own code costs while a file is appended to. The time of the flash itself is its model's."""
+
+from holtersim.fast.costs import HEAP_BLOCK, Kind
+from holtersim.fast.pricing import Ledger
+
+_FLASH_BLOCK = 4096
+
+
+class Appending:
+    """Prices the writes to a file. littlefs never adds to a block that it has synced, but first copies it to another."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._size = 0
+        self._synced = False
+
+    def write(self, count: int) -> None:
+        """Append this many bytes."""
+        if self._synced:
+            self._ledger.charge(Kind.FILE_COPY_BLOCK, self._size % _FLASH_BLOCK // HEAP_BLOCK)
+        self._ledger.charge(Kind.FILE_BLOCK, count // HEAP_BLOCK)
+        self._size, self._synced = self._size + count, False
+
+    def flush(self) -> None:
+        """Sync the file."""
+        self._synced = True
