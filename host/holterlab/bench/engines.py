@@ -84,7 +84,7 @@ def run(
 ) -> dict[str, list[Row]]:
     """Return the rows of both comparisons; `names` are codecs, all by default.
 
-    The whole firmware of each of `boards` is compared too, with its own front end, for `adc_seconds` of the first record.
+    The whole firmware of each of `boards` is compared too, on `adc_seconds` of the first record.
     """
     emulate.require_emulator()
     for name in names or ():

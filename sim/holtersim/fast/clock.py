@@ -60,7 +60,7 @@ class Clock:
 
     @contextmanager
     def spinning(self) -> Iterator[None]:
-        """Count the sleep within as the calling firmware's cycles, for a driver of MicroPython's that waits in a loop."""
+        """Count the sleep within as the calling firmware's cycles, for a driver that waits in a loop."""
         idle = self.idle
         yield
         self.ledger.spend(self.idle - idle)

@@ -10,8 +10,8 @@ from holtersim.fast import bytecode, costs, tables
 
 _WORD = 4
 
-UNMODELLED_BYTES = 4_300
-"""What a board holds and its model does not: the link, main.py and the open file. Measured on the board engine."""
+UNMODELLED_BYTES = 1_500
+"""What a board holds and its model does not: main.py and the open file. Measured on the board engine."""
 
 
 def _blocks(size: int) -> int:

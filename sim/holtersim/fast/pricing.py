@@ -25,7 +25,7 @@ _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
 }
 _POINTER_BYTES = 4
 _LOOKS = 2  # at an operation's subject, since the first run may add to it
-_LOOKS_AT_NONE = 32  # in a condition, where it often stands for an object that is yet to be made
+_LOOKS_AT_NONE = 256  # in a condition, where it often stands for an object that is yet to be made
 # Each of MicroPython's own methods is given this many lines of `Prices.other_flash`. This alone is fitted to the
 # firmware, whose main loop calls about ten of them, and so needs all those lines.
 _OTHER_LINES = 56

@@ -7,7 +7,7 @@ _FLASH_BLOCK = 4096
 
 
 class Appending:
-    """Prices the writes to a file. littlefs never adds to a block that it has synced, but first copies it to another."""
+    """Prices the writes to a file. littlefs never adds to a block that it has synced, but first copies it."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger

@@ -65,16 +65,15 @@ class Fat:
         self._free, self._latest = struct.unpack_from("<II", self._look(_INFO_SECTOR), _INFO_COUNTS)
         self._counts_changed = False
 
-    def write_sector(self, sector: int, data: bytearray) -> None:
-        """Write past the window."""
+    def _write_sector(self, sector: int, data: bytearray) -> None:
         if self._device.writeblocks(sector, data):
             raise OSError(errno.EIO, "EIO")
 
     def _write_back(self) -> None:
         if self._dirty:
-            self.write_sector(self._held, self._window)
+            self._write_sector(self._held, self._window)
             if self._table <= self._held < self._table + self._table_sectors:
-                self.write_sector(self._held + self._table_sectors, self._window)
+                self._write_sector(self._held + self._table_sectors, self._window)
             self._dirty = False
 
     def _look(self, sector: int, change: bool = False) -> bytearray:
@@ -86,6 +85,13 @@ class Fat:
             self._held = sector
         self._dirty |= change
         return self._window
+
+    def append(self, sector: int, at: int, data: bytes) -> None:
+        """Put a file's bytes in a sector. MicroPython's FatFs is the tiny one, in which they share the window."""
+        if not at:  # nothing in it is worth reading
+            self._write_back()
+            self._held = sector
+        self._look(sector, change=True)[at : at + len(data)] = data
 
     def _link(self, cluster: int) -> int:
         return int(struct.unpack_from("<I", self._look(self._table + cluster // _LINKS), cluster % _LINKS * 4)[0])
@@ -190,8 +196,6 @@ class _File:
         self._slot = slot
         self._name = name
         self._first = self._cluster = self._size = self._sector = 0
-        self._buffer = bytearray(SECTOR)
-        self._dirty = False
         self._modified = True
 
     def write(self, data: Any) -> None:
@@ -203,21 +207,14 @@ class _File:
                 if not within:
                     self._cluster = self._volume.extend(self._cluster)
                     self._first = self._first or self._cluster
-                self._write_back()
                 self._sector = self._volume.first_sector(self._cluster) + within
             piece, rest = rest[: SECTOR - at], rest[SECTOR - at :]
-            self._buffer[at : at + len(piece)] = piece
+            self._volume.append(self._sector, at, piece)
             self._size += len(piece)
-            self._dirty = self._modified = True
-
-    def _write_back(self) -> None:
-        if self._dirty:
-            self._volume.write_sector(self._sector, self._buffer)
-            self._dirty = False
+            self._modified = True
 
     def flush(self) -> None:
         if self._modified:
-            self._write_back()
             self._volume.commit(self._slot, self._name, self._first, self._size)
             self._modified = False
 
