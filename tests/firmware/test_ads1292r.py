@@ -179,7 +179,9 @@ def test_a_chip_that_is_reset_or_unplugged_is_a_gap_and_what_follows_its_restart
     assert (recording.ending, recording.samples) == ("stopped", pytest.approx(22 * FS, abs=2))
     assert (4.7 < first < 5.02, 7 < past < 13, len(boot.states)) == (True, True, 1 if past < 8 else 3)
     assert rms(error_uv(recording)[: 4 * FS]) < 3
-    assert min(rms(error_uv(recording, delay=delay)[14 * FS :]) for delay in np.arange(0.5, 2.6, 0.1)) < 6
+    errors = [error_uv(recording, delay=delay) for delay in np.arange(0.5, 2.6, 0.1)]
+    for second in range(14, 21):  # each by itself, since the driver is still steering its phase back to the middle
+        assert min(rms(error[second * FS : (second + 1) * FS]) for error in errors) < 6
     assert boot.pio.chip.violations == []
 
 

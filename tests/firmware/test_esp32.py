@@ -90,7 +90,6 @@ def test_compacting_the_root_and_a_status_leave_gaps_under_micropythons_mount_al
     boot = next(model.boots())
     if not own_mount:
         boot.cpu.load("holterfw.storage.partition").mount = lambda idle: None
-    boot.cpu.modules["select"] = None
     link, replies = boot.cpu.load("holterfw.link"), []
 
     def ask_once(recorder):
