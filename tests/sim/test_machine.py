@@ -1,6 +1,8 @@
 """Kernels compiled by mpy-cross: their numbers, their faults, and the clock around them."""
 
 import gc
+import subprocess
+import sys
 import time
 from array import array
 
@@ -137,6 +139,17 @@ def test_a_kernel_outlives_its_machine(root):
     mix = Machine(root=root).load("sample").mix
     gc.collect()
     assert mix(7, 2) == Machine("python", root=root).load("sample").mix(7, 2)
+
+
+def test_a_kernel_may_outlive_the_simulator_as_python_exits(root):
+    script = f"""
+import pathlib, sys, holtersim
+cycle = [holtersim.Machine(root=pathlib.Path({str(root)!r})).load("sample").mix]
+cycle.append(cycle)
+sys.kept = cycle
+holtersim.fast.native.load.cache_clear(), sys.modules["holtercc"].load.cache_clear(), __import__("gc").collect()
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def test_what_mpy_cross_refuses_is_explained(root):

@@ -24,7 +24,13 @@ def load() -> tuple[Any, Any]:
     for name, field in ffi.typeof("python_api").fields:
         found = id(None) if name == "none" else ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
         setattr(api, name, ffi.cast(field.type, found))
-    return ffi, lib
+    return ffi, immortal(lib)
+
+
+def immortal(library: Any) -> Any:
+    """Keep a library loaded to the end. As Python exits it may free a built-in function late, and then reads its C."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(library))
+    return library
 
 
 def address(pointer: Any) -> int:

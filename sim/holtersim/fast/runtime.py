@@ -69,7 +69,7 @@ def _library(name: str, kernels: tuple[bytes, ...], names: tuple[str, ...], imag
         return "\n".join(parts)
 
     path = holtercc.build(name, _translator() + repr((kernels, image, is_xtensa)).encode(), source, _FLAGS)
-    return native.load()[0].dlopen(str(path))
+    return native.immortal(native.load()[0].dlopen(str(path)))
 
 
 class Runtime:
