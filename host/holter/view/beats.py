@@ -37,7 +37,7 @@ def families(state: State) -> list[dict[str, Any]]:
         len(totals), -1
     )
     shown = (np.cumsum(totals) - totals)[:, None] + np.minimum(spread, totals[:, None] - 1)
-    mixed = np.zeros(0, bool) if reading.templates is None else np.isnan(reading.templates).all(axis=(1, 2))
+    mixed = [np.isnan(template).all() for template in (() if reading.templates is None else reading.templates)]
     return [
         {
             "set": {"family": group - kinds} if group >= kinds else {"family": NO_FAMILY, "label": list(LABELS)[group]},

@@ -94,7 +94,7 @@ def _place(kind: Kind) -> tuple[Weight, int]:
 def _matched(kind: Kind, verdicts: Sequence[Remark], fs: float) -> dict[int, Remark]:
     if not verdicts:
         return {}
-    leads = kind.leads or [None] * len(kind.firsts)
+    leads: Sequence[int | None] = kind.leads or [None] * len(kind.firsts)
     places = {key: at for at, key in enumerate(zip(kind.firsts.tolist(), kind.lasts.tolist(), leads, strict=True))}
     found = {}
     for verdict in verdicts if places else ():

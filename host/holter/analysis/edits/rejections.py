@@ -21,7 +21,9 @@ from holter.analysis.st.trend import NO_LEVEL, ST, ST_SHIFT, of_lead
 from holter.spans import Span
 
 PAUSE = "pause"
-_MARKS = {name: (name,) for name in (names.AF, names.FLUTTER, names.VF, names.VT, names.SVT)}
+_MARKS: dict[str, tuple[str, ...]] = {
+    name: (name,) for name in (names.AF, names.FLUTTER, names.VF, names.VT, names.SVT)
+}
 _MARKS |= {"brief AF": (names.AF,), "AV block": names.BLOCKS}
 # Bigeminy and trigeminy can share a beat. These are the labels, outwards from it, that show the other going on.
 _ADJOINING = {"bigeminy": "NN{0}NN{0}", "trigeminy": "N{0}N{0}"}

@@ -41,8 +41,6 @@ export function chooseRhythm() {
   );
   const hint = el("small", "Sinus rhythm, VT, SVT and pacing also set the labels of the beats.");
   const box = dialog("rhythms", `The rhythm of ${duration(past - first)} from ${time(first)}`, rows, hint);
-  box.tabIndex = -1;
-  box.focus(); // and not its first button, which Space would press
   box.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     event.stopPropagation();

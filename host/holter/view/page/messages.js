@@ -16,8 +16,9 @@ export function say(text, error = false) {
 /** Show a box, which is thrown away when it closes.
  * @type {(id: string, title: string, ...children: Child[]) => HTMLDialogElement} */
 export function dialog(id, title, ...children) {
-  const node = el("dialog.box", { id, onclose: () => node.remove() }, el("h2", title), children);
+  const node = el("dialog.box", { id, tabIndex: -1, onclose: () => node.remove() }, el("h2", title), children);
   document.body.appendChild(node).showModal();
+  if (!node.querySelector("input, [autofocus]")) node.focus(); // and not its first button, which Space would press
   return node;
 }
 
