@@ -1,4 +1,5 @@
-/* Code is decoded once, a block at a time. A block ends at a jump, or with the cache's line in which it began.
+/* Code is decoded once, a block at a time. A block ends at a jump, or after as many bytes as the cache has in a
+ * line; one in the flash ends with its line.
  *
  * A store to a word that was decoded forgets all blocks, as does a change to the MMU. Both are rare. The cores share
  * their blocks, so on an ESP32 their MMUs must agree, as ESP-IDF has them do.
@@ -19,6 +20,10 @@ static bool decode_at(chip *c, core *k, uint32_t pc, decoded *d) {
 
 static bool has_late_result(enum operation operation) { return operation >= MULL && operation <= L32R; }
 
+static bool is_load(enum operation operation) { return operation >= L8UI && operation <= L32R; }
+
+static bool is_branch(enum operation operation) { return operation >= BEQ && operation <= BT; }
+
 static uint32_t *hash_chain(chip *c, uint32_t pc) { return &c->latest_block[(pc ^ pc >> 16) & 0xFFFF]; }
 
 static void append(chip *c, instruction in) { c->code[++c->code_count].in = in; }
@@ -33,7 +38,8 @@ static block *decode_block(chip *c, core *k) {
     *b = (block){k->pc, *hash_chain(c, k->pc), .from_flash = is_flash(k->pc)};
     *hash_chain(c, k->pc) = c->code_count;
 
-    uint32_t left_in_line = LINE_BYTES - k->pc % LINE_BYTES, cycles = 0;
+    uint32_t left_in_line = LINE_BYTES - (b->from_flash ? k->pc % LINE_BYTES : 0), cycles = 0, inputs = 0, outputs = 0;
+    bool only_looks = !b->from_flash;
     for (bool goes_on = true; goes_on; d = following) {
         if (b->from_flash && b->size + d.size > left_in_line)
             append(c, (instruction){FETCH_NEXT_LINE, .start = b->size, .cycles = cycles});
@@ -44,6 +50,10 @@ static block *decode_block(chip *c, core *k) {
         bool waits = goes_on && has_late_result(d.in.operation) && d.writes & following.reads;
         d.in.cycles = cycles += 1 + waits * LATE_RESULT_CYCLES;
         append(c, d.in);
+        inputs |= d.reads & ~outputs, outputs |= d.writes;
+        if (only_looks && is_branch(d.in.operation) && d.in.target == b->pc && !(inputs & outputs))
+            b->spin_cycles = cycles + TAKEN_CYCLES;
+        only_looks = only_looks && (d.in.operation == NOP || d.in.operation == EXTUI || is_load(d.in.operation));
         goes_on = goes_on && b->size < left_in_line && !c->stepping;
     }
     append(c, (instruction){END_OF_BLOCK, .start = b->size});

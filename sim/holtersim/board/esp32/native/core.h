@@ -279,6 +279,8 @@ next_block:
 left:
     if (RARELY(stop))
         stop->operation = replaced, stop = NULL;
+    if (RARELY(b && b->spin_cycles) && k->pc == b->pc && in->cycles + TAKEN_CYCLES == b->spin_cycles && k->cycles < k->limit)
+        k->cycles += (k->limit - k->cycles) / b->spin_cycles * b->spin_cycles; /* nothing else runs until then */
     if (k->cycles < k->limit)
         goto next_block;
     k->busy += k->cycles - began;

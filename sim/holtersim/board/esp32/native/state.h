@@ -22,6 +22,7 @@ typedef struct {
     uint32_t pc, next;   /* `next` is the block before it with the same hash, or 0 */
     uint8_t size, quads; /* its bytes, and the most quads of any of its instructions */
     _Bool from_flash;    /* so it is fetched through the cache */
+    uint8_t spin_cycles; /* of a turn, if it begins with a loop that only waits for a word of memory to change */
 } block;
 
 typedef union { block head; instruction in; } code_cell; /* a block's instructions follow its head */

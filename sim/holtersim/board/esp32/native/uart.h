@@ -7,7 +7,8 @@ enum {
     UART_RXD_CNT = UART0 + 0x30, UART_MEM_RX_STATUS = UART0 + PER_CHIP(0x60, 0x68),
     UART_POSPULSE = UART0 + PER_CHIP(0x68, 0x70), UART_NEGPULSE = UART_POSPULSE + 4,
     UART_AUTOBAUD = PER_CHIP(UART0 + 0x18, UART_CONF0), AUTOBAUD_EN = PER_CHIP(BIT(0), BIT(27)),
-    UART_MEM_CONF = UART0 + 0x60, UART_CLK_CONF = UART0 + 0x78, UART_ID = UART0 + 0x80 /* the S3's */
+    UART_MEM_CONF = UART0 + 0x60, UART_FSM_STATUS = UART0 + PER_CHIP(0xFC, 0x6C),
+    UART_CLK_CONF = UART0 + 0x78, UART_ID = UART0 + 0x80 /* the S3's */
 };
 enum { RXFIFO_FULL = BIT(0), TXFIFO_EMPTY = BIT(1), RXFIFO_OVF = BIT(4), RXFIFO_TOUT = BIT(8), TX_DONE = BIT(14) };
 enum { RXFIFO_RST = BIT(17), TICK_REF_ALWAYS_ON = BIT(27), UART_FIFO_BYTES = 128, BITS_A_BYTE = 10, FIRST_BAUD = 115200 };
@@ -26,20 +27,29 @@ static uint64_t uart_byte_ticks(chip *c) {
     return (uint64_t)(BITS_A_BYTE * MAX(divider, 1) * uart_clock_ticks(c));
 }
 
+/* Return the bytes in the FIFO, which the one that is on the wire has left. */
 static uint32_t uart_unsent(chip *c) {
-    return c->uart.sent_at > c->now ? MIN((c->uart.sent_at - c->now - 1) / uart_byte_ticks(c) + 1, UART_FIFO_BYTES) : 0;
+    return c->uart.sent_at > c->now ? MIN((c->uart.sent_at - c->now - 1) / uart_byte_ticks(c), UART_FIFO_BYTES) : 0;
 }
 
-static uint32_t uart_raw_interrupts(chip *c) { return REG(UART_INT_RAW) | (uart_unsent(c) ? 0 : TXFIFO_EMPTY | TX_DONE); }
+static uint32_t uart_raw_interrupts(chip *c) {
+    if (c->uart.sent_at && c->uart.sent_at <= c->now) {
+        c->uart.sent_at = 0;
+        REG(UART_INT_RAW) |= TX_DONE;
+    }
+    return REG(UART_INT_RAW) | (uart_unsent(c) ? 0 : TXFIFO_EMPTY);
+}
 
 static uint32_t uart_read(chip *c, uint32_t address) {
     uart_state *u = &c->uart;
     uint32_t bit_clocks = (uint32_t)(TICKS_A_SECOND / FIRST_BAUD / uart_clock_ticks(c));
+    uint32_t sending = u->sent_at > c->now; /* for ST_UTX_OUT, which is 0 at rest */
     switch (address) {
     case UART_FIFO: return u->read == u->written ? 0 : u->fifo[u->read++ % UART_FIFO_BYTES];
     case UART_INT_RAW: return uart_raw_interrupts(c);
     case UART_INT_ST: return uart_raw_interrupts(c) & REG(UART_INT_ENA);
-    case UART_STATUS: return uart_unsent(c) << 16 | (u->written - u->read);
+    case UART_STATUS: return (S3 ? 0 : sending << 24) | uart_unsent(c) << 16 | (u->written - u->read);
+    case UART_FSM_STATUS: return sending << 4;
     case UART_MEM_RX_STATUS:
         return u->written % UART_FIFO_BYTES << PER_CHIP(13, 11) | u->read % UART_FIFO_BYTES << PER_CHIP(2, 0);
     case UART_LOWPULSE: case UART_HIGHPULSE: return bit_clocks - 1; /* the shortest pulses, from which the ROM ... */
@@ -64,12 +74,12 @@ static void uart_write(chip *c, uint32_t address, uint32_t value) {
     if (address == UART_CONF0 && value & RXFIFO_RST)
         u->read = u->written;
     if (address == UART_INT_CLR)
-        REG(UART_INT_RAW) &= ~value;
+        REG(UART_INT_RAW) = uart_raw_interrupts(c) & ~(value | TXFIFO_EMPTY);
     else
         REG(address) = value;
     if (address == UART_INT_ENA && value & ~before) { /* the ROM has one more store to do before its handler may run */
         c->next_event = c->now + INTERRUPT_CLOCKS * c->apb_period;
-        c->running->limit = cycle_at(c, c->next_event);
+        c->running->limit = c->running->limit ? cycle_at(c, c->next_event) : 0;
     } else {
         reschedule(c);
     }
