@@ -33,7 +33,9 @@ def jump(distance):
 def constant(t, value, at):
     """Load a word that lies among the instructions, which begin at the address `at`."""
     padding = -(at + 3) % 4
-    return jump(3 + padding + 4) + bytes(padding) + struct.pack("<I", value & 0xFFFFFFFF) + op24(0xFFFF << 8 | t << 4 | 1)
+    return (
+        jump(3 + padding + 4) + bytes(padding) + struct.pack("<I", value & 0xFFFFFFFF) + op24(0xFFFF << 8 | t << 4 | 1)
+    )
 
 
 WAITI, BNEZ_BACK = op24(0x007000), lambda s, size: op24((-size - 4 & 0xFFF) << 12 | s << 8 | 0x56)

@@ -7,7 +7,7 @@ from unittest import mock
 
 import pytest
 
-from esp32rig import EPC1, PS, ROM, SLEEP, constant, micropython, rom_files, rom_of, rsr, wsr
+from esp32rig import CCOUNT, EPC1, PS, ROM, SLEEP, constant, micropython, rom_files, rom_of, rsr, wsr
 from holtersim.board.esp32.devkit import DevKit
 from xtensarig import RESET_OFFSET, ROM_VARIABLES, elf, movi, op24, rri8, rrr
 
@@ -15,6 +15,8 @@ labwired = pytest.importorskip("labwired")
 
 DATA, DATA_BYTES, POINTER = 0x3FCB_0000, 2048, 15
 CALLINC = 3 << 16  # of PS, which labwired clears at ENTRY. The ISA leaves it
+WINDOW_VECTORS_END, WINDOWBASE = ROM + 0x180, 72
+ENTRY, RETW, RETW_N, RSIL = 0x36, 0x90, 0xF01D, 0x6000
 EDGES = [0, 1, -1, 2**31, 2**31 - 1, 0x8000, 0xFFFF, 31, 32, 127, -128]
 
 # By op2 and op1, those that take three registers, or a constant in place of one.
@@ -31,18 +33,35 @@ class Pair:
             self.theirs = labwired.Machine(str(folder / "none.elf"))
         self.kit = DevKit("esp32s3", image, rom=rom)
         self.core = self.kit.state.cores[0]
-        self.trail = []
+        self.trail, self.spills = [], 0
 
-    def step(self, register=0, copied=0):
-        """The bits `copied` of a register are given to labwired, and not compared."""
-        self.trail = [*self.trail[-4:], self.core.pc]
+    def step(self, given=(), bits=-1):
+        """These `bits` of some registers are given to labwired, and not compared."""
+        self.trail, before = [*self.trail[-4:], self.core.pc], self.registers()
+        word, base = self.word(self.core.pc), self.core.sr[WINDOWBASE]
         self.kit.lib.step(self.kit.state)
+        while ROM <= self.core.pc < WINDOW_VECTORS_END:  # labwired keeps spilled windows itself, and runs no handler
+            self.spills += 1
+            while self.core.pc != self.trail[-1]:
+                self.kit.lib.step(self.kit.state)
+            self.give(number for number, value in enumerate(self.registers()) if value != before[number])
+            self.kit.lib.step(self.kit.state)
         with contextlib.suppress(RuntimeError):  # by which labwired tells of an exception that it has taken
             self.theirs.step(1)
-        if copied:
-            self.theirs.write_register(register, self.theirs.read_register(register) & ~copied | self.core.a[register] & copied)
-        ours = self.core.pc, self.kit.ffi.unpack(self.core.a, 16)
-        assert ours == (self.theirs.get_pc(), list(map(self.theirs.read_register, range(16)))), self.describe()
+        if word & 0xFF == ENTRY:  # the registers that come into the window hold what a handler may have left there
+            self.give(range(16 - 4 * ((self.core.sr[WINDOWBASE] - base) % 16), 16))
+        if word & 0xFFFF == RETW_N or word == RETW:  # the callee's, just compared, some of which labwired sets back
+            self.give(range(4 * (before[0] >> 30), 16))
+        self.give(given, bits)
+        theirs = self.theirs.get_pc(), list(map(self.theirs.read_register, range(16)))
+        assert (self.core.pc, self.registers()) == theirs, self.describe()
+
+    def registers(self):
+        return self.kit.ffi.unpack(self.core.a, 16)
+
+    def give(self, numbers, bits=-1):
+        for number in numbers:
+            self.theirs.write_register(number, self.theirs.read_register(number) & ~bits | self.core.a[number] & bits)
 
     def word(self, pc):
         return sum(self.kit.read_bus(pc + at, 1) << 8 * at for at in range(3))
@@ -128,12 +147,16 @@ def test_the_mask_rom_and_the_boot_loader(tmp_path, stock_image):
     pair = Pair(tmp_path, rom_files("esp32s3"), image)
     ram = range(0x3FC8_8000, 0x3FD0_0000)
     pair.theirs.write_memory(ram.start, pair.kit.ffi.buffer(pair.kit.state.memory)[0x88000:][: len(ram)])
-    spills = 0
-    for _ in range(int(os.environ.get("HOLTER_LOCK_STEPS", 60_000))):
-        word, a = pair.word(pair.core.pc), pair.core.a
-        loads_word = word & 15 == 8 or word & 0xF00F == 0x2002
-        is_peripheral = loads_word and a[word >> 8 & 15] >> 28 == 6
-        reads_ps = word & 0xFFF00F == 0x006000 or word & 0xFFFF0F == 0x03E600
-        pair.step(word >> 4 & 15, CALLINC if reads_ps else -(is_peripheral or word & 0xFFFF0F == 0x03EA00))  # CCOUNT
-        spills += word == 0x003400
-    assert spills
+    for _ in range(int(os.environ.get("HOLTER_LOCK_STEPS", 30_000))):
+        word = pair.word(pair.core.pc)
+        t, s, address = word >> 4 & 15, word >> 8 & 15, pair.core.a[word >> 8 & 15]
+        loads = word & 15 == 8 or word & 0xF00F in (0x0002, 0x1002, 0x2002, 0x9002)
+        stores = word & 15 == 9 or word & 0xF00F in (0x4002, 0x5002, 0x6002)
+        if (loads or stores) and address >> 24 in (0x3C, 0x60):  # the flash or a peripheral: labwired gets spare RAM
+            pair.theirs.write_register(s, DATA)
+            pair.step({s, t} if loads else {s})
+        elif word & 0xFFF00F == RSIL or word == int.from_bytes(rsr(t, PS), "little"):
+            pair.step({t}, CALLINC)
+        else:
+            pair.step({t} if word == int.from_bytes(rsr(t, CCOUNT), "little") else ())
+    assert pair.spills

@@ -22,7 +22,7 @@ static const uint8_t BUILT_IN_COMMANDS[] = {
 
 /* Return the ticks of an SPI's clock, from CLKDIV_PRE and CLKCNT_N. */
 static uint32_t spi_clock_ticks(const chip *c, uint32_t clock) {
-    return c->apb_period * (clock & CLK_EQU_SYSCLK ? 1 : (FIELD(clock, 18, 13) + 1) * (FIELD(clock, 12, 6) + 1));
+    return c->apb_period * (clock & CLK_EQU_SYSCLK ? 1 : (FIELD(clock, 18, PER_CHIP(13, 4)) + 1) * (FIELD(clock, 12, 6) + 1));
 }
 
 static uint32_t flash_clock_ticks(chip *c, uint32_t base) {

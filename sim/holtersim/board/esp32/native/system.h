@@ -12,7 +12,7 @@ enum {
     ESP32_DATE = APB_CTRL + 0x7C /* whose top bit is one of the three that give the revision */
 };
 enum { UART_RST = BIT(2), SPI2_RST = BIT(6), TIMG0_RST = BIT(13), TIMG1_RST = BIT(15), SPI3_RST = BIT(16), SYSTIMER_RST = BIT(29) };
-enum { FROM_PLL = 1 };
+enum { FROM_PLL = 1, CLK_XTAL_FREQ = PER_CHIP(0, 40 << 12) /* which can only be read */ };
 
 static bool core_1_is_held(chip *c) {
     if (S3)
@@ -50,7 +50,7 @@ static void reset_peripherals(chip *c, uint32_t which) {
 
 static void system_write(chip *c, uint32_t address, uint32_t value) {
     uint32_t risen = value & ~REG(address);
-    REG(address) = value;
+    REG(address) = value | (address == SYSCLK_CONF ? CLK_XTAL_FREQ : 0);
     if (address == CPU_PER_CONF || address == SYSCLK_CONF)
         set_clocks(c);
     if (address == CORE_1_CONTROL && value & CORE_1_RESETTING)
@@ -68,7 +68,7 @@ static void system_update(chip *c) {
 static void system_reset(chip *c) {
     REG(CORE_1_CONTROL) = CORE_1_RESETTING;
     REG(CPU_PER_CONF) = PER_CHIP(0, 0xC);
-    REG(SYSCLK_CONF) = PER_CHIP(0x2000, 1);
+    REG(SYSCLK_CONF) = PER_CHIP(0x2000, 1) | CLK_XTAL_FREQ;
     if (!S3)
         REG(ESP32_DATE) = BIT(31) | 0x16042000;
 }
