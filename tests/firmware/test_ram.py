@@ -73,13 +73,13 @@ def test_the_bench_gives_every_board_and_choice(cli, monkeypatch):
 
 
 def test_what_cannot_fit_is_refused_and_what_is_advised_is_accepted():
-    with pytest.raises(HolterError, match="would not run on esp32") as refusal:
-        build.configure("esp32", mains=50, band="1-25")
+    with pytest.raises(HolterError, match="would not run on esp32-max30003") as refusal:
+        build.configure("esp32-max30003", codec="wavelet", mains=50, band="1-25")
     with command_line():
         said = str(refusal.value)
     assert "--codec lossless (" in said and "no --mains (" in said and "lead" not in said
-    for advised in ({"mains": 50, "band": "1-25", "codec": "lossless"}, {"band": "1-25"}):
-        assert not any("RAM" in warning for warning in build.configure("esp32", **advised)[1])
+    for advised in ({"mains": 50, "band": "1-25", "codec": "lossless"}, {"codec": "wavelet", "band": "1-25"}):
+        assert not any("RAM" in warning for warning in build.configure("esp32-max30003", **advised)[1])
 
 
 @pytest.mark.parametrize(

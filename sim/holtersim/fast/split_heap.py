@@ -34,29 +34,20 @@ class Layout:
     pools: tuple[Pool, ...]
 
 
-_FOR_DRIVERS = 2048  # which ESP-IDF will want for SPI, timers and the ADC. So will it what is left in lesser pools
-
+# What `esp32.idf_heap_info` gives at the prompt of stock 1.25 on the board engine. The ESP32's last three agree to the
+# byte with a board's, in MicroPython's pull request 12952. The S3's 8 KB of RTC memory are not counted on.
 LAYOUTS = {
-    # The sizes are those that the stock 1.25 image reserves no part of. What is free in them was seen on a board with
-    # 1.22 (micropython pull request 12952), whose first area was 8,192 bytes larger and its first pool 1,952.
     "esp32": Layout(
         56 * 1024,
         (
-            Pool(85_192, 4_344 + 8_192 - 1_952 - _FOR_DRIVERS, code=False),
-            Pool(14_916, 14_916 - 416, data=False),  # a pool of this size spends 416 bytes on itself
+            Pool(16_648, 4_236, code=False),
+            Pool(85_192, 10_584, code=False),
+            Pool(14_916, 14_476, data=False),
             Pool(15_072, 14_656),
             Pool(113_840, 112_968),
         ),
     ),
-    # No report was found for this chip. Its tasks are allowed 56,000 bytes, a fifth more than the ESP32's take.
-    "esp32s3": Layout(
-        64 * 1024,
-        (
-            Pool(262_448, 262_448 - 64 * 1024 - 56_000),
-            Pool(22_308, 21_500),
-            Pool(32_768, 32_000 - _FOR_DRIVERS, code=False),
-        ),
-    ),
+    "esp32s3": Layout(64 * 1024, (Pool(262_448, 158_840), Pool(22_308, 21_572), Pool(32_768, 32_032, code=False))),
 }
 """For a module without SPI RAM, by the family of its chip."""
 

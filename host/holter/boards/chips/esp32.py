@@ -8,7 +8,7 @@ ESP32 = Chip(
     name="esp32",
     family="esp32",
     architecture="xtensawin",
-    ram_bytes=187_840,  # with no kernel loaded; `holtersim.fast.split_heap` says what a firmware's kernels leave
+    ram_bytes=193_792,  # with no kernel loaded; `holtersim.fast.split_heap` says what a firmware's kernels leave
     image=Image(
         name="ESP32_GENERIC-20250415-v1.25.0.bin",
         sha256="1eb1a88473e32aa6a4d45dc1b5b6ad40bc1f06128e7aa8548e438cfa4633da1b",
@@ -24,7 +24,7 @@ ESP32 = Chip(
         clocks_hz=(80_000_000, 160_000_000),  # MicroPython offers less, but that slows the timers, SPI and the UART
         ma_a_mhz=0.0625,
         awake_ma_a_mhz=0.15,
-        cycles_ratio=2.5,  # by the rule in `holtersim.fast.xtensa`
+        cycles_ratio=2.5,  # with a margin: `holter replay --frontend board` gives the cycles themselves
     ),
     pin_prefix="GPIO",
     inputs=_GPIO,
