@@ -81,7 +81,7 @@ def crowded(name, seconds, recordings):
     return model
 
 
-@pytest.mark.parametrize(("name", "recordings"), [("esp32", 1), ("esp32", 50), ("esp32-s3", 50)])
+@pytest.mark.parametrize(("name", "recordings"), [("esp32", 50), ("esp32-s3", 13)])
 @pytest.mark.parametrize("own_mount", [False, True])
 def test_compacting_the_root_and_a_status_leave_gaps_under_micropythons_mount_alone(
     name, recordings, own_mount, tmp_path

@@ -94,6 +94,13 @@ class Queue:
         self._heard_before = 0
         self._unheard = 0  # samples that have been waited for since
         self.silent = False
+        self._poller = None
+        if "board" in settings and settings["board"]["chip"].startswith("esp32"):
+            import select
+
+            # There `sleep_ms` spins through its last tick of 10 ms, which would be a third of all the firmware's
+            # cycles. A poll of nothing sleeps to the end.
+            self._poller = select.poll()
 
     def set_up(self) -> None:
         """Bring the hardware from any state to one from which it can start, or raise a Fault that says why not."""
@@ -192,7 +199,11 @@ class Queue:
             self._running = True
         lacking = count - ((self.head - self._tail) & _WRAP)
         if lacking > 0:
-            time.sleep_ms(lacking * 1000 // self.fs + 1)
+            milliseconds = lacking * 1000 // self.fs + 1
+            if self._poller:
+                self._poller.ipoll(milliseconds)
+            else:
+                time.sleep_ms(milliseconds)
             self._unheard += lacking
         self.fetch()
         self._allowance = self.fs

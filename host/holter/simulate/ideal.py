@@ -5,6 +5,7 @@ from holter.progress import tracked
 from holter.simulate.engines import NewDump, Recorded
 from holter.simulate.request import Request
 from holtersim.fast.machine import kernels_for
+from holtersim.fast.xtensa import prices
 
 
 def record(request: Request, new_dump: NewDump) -> Recorded:
@@ -21,5 +22,6 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
         clock_hz=board.clock_hz,
         realtime=request.realtime,
         profile=request.profile,
+        prices=prices(board.mcu.family, board.clock_hz),
     )
     return Recorded(run)

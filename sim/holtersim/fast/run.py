@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
+from holtersim.fast.costs import Prices
 from holtersim.fast.feed import IdealSource, Samples
 from holtersim.fast.machine import Cycles, Kernels, Machine
 from holtersim.fast.profiler import Profiler
@@ -65,9 +66,10 @@ def record(
     realtime: bool = False,
     started: str | None = None,
     profile: bool = False,
+    prices: Prices | None = None,
 ) -> Run:
     """Record `blocks` with the firmware, as set by `settings`, and hand the dump's bytes to `write`."""
-    machine = Machine(kernels, clock_hz, realtime)
+    machine = Machine(kernels, clock_hz, realtime, prices=prices)
     source = IdealSource(machine.clock, settings["fs"], blocks)
     written = 0
 

@@ -24,8 +24,8 @@ _PROG_SIZE = dict.fromkeys(RP2S, 256) | dict.fromkeys(ESP32S, 32)  # what each p
 # modules, and littlefs reads every other block of every file whenever it looks for free ones.
 ESP32_PAGE_SECONDS = 0.0007
 ESP32_ERASE_SECONDS = 0.060
-_ESP32_READ_SECONDS = 0.00022  # for the call, at 80 MHz ...
-_ESP32_BYTE_SECONDS = 0.5e-6  # ... and for each byte
+# ESP-IDF's cycles, on the board engine: for a read and each of its bytes, for a page, and for an erase.
+_ESP32_READ_CYCLES, _ESP32_BYTE_CYCLES, _ESP32_PAGE_CYCLES, _ESP32_ERASE_CYCLES = 14_200, 14, 38_000, 63_000
 
 _IOCTL_BLOCK_COUNT, _IOCTL_BLOCK_SIZE, _IOCTL_BLOCK_ERASE = 4, 5, 6
 _MTIME = 1  # the attribute in which MicroPython keeps a file's time
@@ -62,8 +62,8 @@ class _Device:
 
     def read(self, _config: Any, block: int, offset: int, size: int) -> bytes:
         if self._cpu and self._flash.chip in ESP32S:
-            with suppress(Reset):  # the next write, or the end of the call, sees to it
-                self._cpu.stall(_ESP32_READ_SECONDS + size * _ESP32_BYTE_SECONDS)
+            with suppress(Reset), self._cpu.clock.spinning():  # the next write, or the end of the call, sees to it
+                self._cpu.stall((_ESP32_READ_CYCLES + size * _ESP32_BYTE_CYCLES) / self._cpu.clock.hz)
         return self._flash.cells[block * BLOCK + offset :][:size].tobytes()
 
     def prog(self, _config: Any, block: int, offset: int, data: bytes) -> int:
@@ -91,6 +91,9 @@ class _Device:
             usual = _ERASE_SECONDS if erasing else _PAGE_SECONDS
             if self._flash.chip in ESP32S:
                 usual = ESP32_ERASE_SECONDS if erasing else ESP32_PAGE_SECONDS
+                self._cpu.clock.ledger.spend(
+                    _ESP32_ERASE_CYCLES if erasing else _ESP32_PAGE_CYCLES * len(cells) // _PAGE
+                )
             try:
                 self._cpu.stall(self._injector.begin_write(self._cpu, usual, may_stall=erasing))
             except Reset:

@@ -12,6 +12,7 @@ from holter.device.selftest.target import Target
 from holtercc import CompileError
 from holterfw.selftest.pattern import Pattern
 from holtersim.fast.machine import kernels_for
+from holtersim.fast.xtensa import prices
 
 _SECONDS = 32  # of signal: more than a frame
 _MOST_RATIO = (1 + battery.MARGIN) / 2  # of the board's time to the simulator's: half of the battery clock's margin
@@ -32,7 +33,14 @@ class Kernels:
         Pattern(settings).fill(counts, self._samples)
         blocks, kernels = [np.array(counts, np.int32).reshape(self._samples, -1)], kernels_for(board.mcu.architecture)
         try:
-            run = holtersim.record(settings, blocks, digest.update, kernels=kernels, clock_hz=board.clock_hz)
+            run = holtersim.record(
+                settings,
+                blocks,
+                digest.update,
+                kernels=kernels,
+                clock_hz=board.clock_hz,
+                prices=prices(board.mcu.family, board.clock_hz),
+            )
         except CompileError:
             raise Skipped("the simulator needs a C compiler, and this computer has none that works") from None
         return digest.hexdigest(), run.cycles

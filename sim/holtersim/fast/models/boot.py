@@ -44,7 +44,9 @@ class Boot:
 
     def __init__(self, board: "SimulatedBoard", resume: float, before: "Boot | None" = None) -> None:
         table = board.settings["board"]
-        self.cpu = Cpu(table["chip"], table["clock_hz"], board.kernels, board.realtime, resume)
+        self.cpu = Cpu(
+            table["chip"], table["clock_hz"], board.kernels, board.realtime, resume, table.get("battery_hz", 0)
+        )
         self.pins = Pins(self.cpu)
         if table["chip"] == "rp2350" and "vbus" in table["pins"]:
             self.pins[table["pins"]["vbus"]].leaky = True
@@ -79,7 +81,7 @@ class Boot:
         self.cpu.modules["sys"] = SimpleNamespace(
             print_exception=lambda error, _: setattr(self, "_crash", error), stdin=SimpleNamespace(buffer=None)
         )
-        self.cpu.modules["select"] = SimpleNamespace(poll=_Poller, POLLIN=1)
+        self.cpu.modules["select"] = SimpleNamespace(poll=partial(_Poller, self.cpu), POLLIN=1)
         self.cpu.modules["micropython"].kbd_intr = lambda key: setattr(self, "ctrl_c_raises", key == 3)
         self.cpu.on_first_start.append(partial(self._plan_events, table["pins"].get("button")))
         if before and self.ulp and before.ulp and before.cpu.reset_cause in (WATCHDOG, SOFT_RESET):
@@ -228,10 +230,15 @@ class _Poller:
 
     priced_as: ClassVar = {"ipoll": Kind.POLL}
 
+    def __init__(self, cpu: Cpu) -> None:
+        self._cpu = cpu
+
     def register(self, _stream: object, _events: int) -> None:
         pass
 
-    def ipoll(self, _timeout: int) -> tuple[()]:
+    def ipoll(self, milliseconds: int) -> tuple[()]:
+        if milliseconds:
+            self._cpu.sleep_in_ticks(milliseconds / 1000)
         return ()
 
 

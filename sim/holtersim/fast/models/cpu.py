@@ -1,11 +1,13 @@
 """A microcontroller from one reset to the next: its soft callbacks, timers, watchdog and calendar."""
 
+import math
 import weakref
 from collections import deque
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any, NoReturn
 
+from holtersim.fast import xtensa
 from holtersim.fast.costs import Kind
 from holtersim.fast.machine import Kernels, Machine
 
@@ -18,6 +20,7 @@ RP2S = ("rp2040", "rp2350")
 ESP32S = ("esp32", "esp32s3")  # the families of MicroPython's port esp32
 
 _TICKS_PERIOD = 1 << 30
+_TICK_SECONDS = 0.01
 _QUEUE_DEPTH = 8  # MICROPY_SCHEDULER_DEPTH: further callbacks are dropped
 _CALENDAR_AFTER_RESET = {**dict.fromkeys(RP2S, datetime(2021, 1, 1)), **dict.fromkeys(ESP32S, datetime(2000, 1, 1))}
 _HZ_AFTER_RESET = {"rp2040": 125_000_000, "rp2350": 150_000_000, **dict.fromkeys(ESP32S, 160_000_000)}
@@ -33,11 +36,16 @@ class Reset(BaseException):
 class Cpu(Machine):
     """A machine on which hardware can schedule callbacks. They run during sleep, and before and after each kernel.
 
-    The signal is at `resume` seconds when the front end first starts, however long the boot took.
+    The signal is at `resume` seconds when the front end first starts, however long the boot took. Bytecode is
+    priced for the clock `usual_hz`, if that is not `clock_hz`.
     """
 
-    def __init__(self, chip: str, clock_hz: int, kernels: Kernels, realtime: bool, resume: float) -> None:
-        super().__init__(kernels, clock_hz, realtime)
+    def __init__(
+        self, chip: str, clock_hz: int, kernels: Kernels, realtime: bool, resume: float, usual_hz: int = 0
+    ) -> None:
+        super().__init__(kernels, clock_hz, realtime, prices=xtensa.prices(chip, usual_hz or clock_hz))
+        if chip in ESP32S:
+            self.modules["time"].sleep_ms, self.modules["time"].sleep_us = self._sleep_ms, self._sleep_us
         self.chip = chip
         self.reset_cause: str | None = None
         self.starts: list[float] = []  # the signal's time at each start of the front end
@@ -81,6 +89,24 @@ class Cpu(Machine):
             for action in self.on_first_start:
                 action()
         return self.starts[-1]
+
+    def sleep_in_ticks(self, seconds: float) -> None:
+        """Sleep until the first of FreeRTOS's ticks that comes after so long, as an ESP32 does in a poll."""
+        last = math.ceil((self.clock.seconds + seconds) / _TICK_SECONDS)
+        self.clock.ledger.spend((last - int(self.clock.seconds / _TICK_SECONDS)) * xtensa.TICK_CYCLES)
+        self.clock.sleep_until(last * _TICK_SECONDS)
+
+    def _sleep_ms(self, milliseconds: int) -> None:
+        """An ESP32's, which spins through the last tick."""
+        end = self.clock.seconds + milliseconds / 1000
+        if milliseconds / 1000 > _TICK_SECONDS:
+            self.sleep_in_ticks(milliseconds / 1000 - _TICK_SECONDS)
+        with self.clock.spinning():
+            self.clock.sleep_until(end)
+
+    def _sleep_us(self, microseconds: int) -> None:
+        with self.clock.spinning():
+            self.clock.sleep(microseconds / 1e6)
 
     def after(self, seconds: float, action: Callable[[], object]) -> None:
         """Let the hardware do something later."""
