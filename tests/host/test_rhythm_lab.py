@@ -8,14 +8,15 @@ import pytest
 import wfdb
 
 import holter
-from holter.analysis.rhythms import judges
-from holter.analysis.rhythms.judges import FOLDS, Judges
+from holter.analysis import arrays, quality, rhythm
+from holter.analysis.ensemble import FOLDS, Ensemble
 from holter.synthetic import generate
-from holterlab import datasets
-from holterlab.bench import rhythm
+from holterlab import datasets, strips
+from holterlab.bench import rhythm as bench
 from holterlab.datasets import DataSet
-from holterlab.train.rhythms import fibrillation, signals, train
-from holterlab.train.rhythms.lessons import Lessons, Schooling, fold_of
+from holterlab.train.augment import noise
+from holterlab.train.rhythm import atria, intervals, signals
+from holterlab.train.rhythm.examples import Examples, Hyperparameters, fold_of
 
 NOTES = {"AF": "(AFIB", "VF": "(VF", "VT": "(VT"}
 
@@ -30,7 +31,7 @@ def write(path, counts, fs):
 def annotated(path, seconds, spells, notes=NOTES):
     made = generate(seconds, 125, 1, fold_of(path.name), spells=spells)
     write(path, made.counts, 125)
-    marks = [(at, label, "") for at, label in zip(made.beats, made.labels, strict=True)]
+    marks = [(0, "+", "(N")] + [(at, label, "") for at, label in zip(made.beats, made.labels, strict=True)]
     for kind, start, stop in spells:
         marks += [(125 * start, "+", notes[kind]), (125 * stop, "+", "(N")]
     samples, symbols, texts = zip(*sorted(marks), strict=True)
@@ -42,6 +43,7 @@ def made_up(tmp_path_factory):
     data = tmp_path_factory.mktemp("data")
     annotated(data / "mitdb" / "101", 200, [("AF", 30, 130)])
     annotated(data / "mitdb" / "109", 200, [("AF", 30, 130)], {"AF": "(AFL"})
+    annotated(data / "mitdb" / "100", 260, [("AF", 250, 259)], {"AF": "(AFIB"})
     annotated(data / "vfdb" / "418", 120, [("VF", 20, 60), ("VT", 80, 100)])
     annotated(data / "nsrdb" / "16265", 100, [])
     for name in datasets.NOISE.names:
@@ -53,20 +55,25 @@ def made_up(tmp_path_factory):
 
 
 def test_the_bench_scores_each_trial_with_the_networks_that_never_saw_the_record(cli, made_up, monkeypatch):
-    asked, only = [], Judges.only
-    monkeypatch.setattr(Judges, "only", lambda self, fold: asked.append(fold) or only(self, fold))
+    asked, only = [], rhythm.Networks.only
+    monkeypatch.setattr(rhythm.Networks, "only", lambda self, fold: asked.append(fold) or only(self, fold))
     result = cli("bench", "rhythm", made_up, "--records", "101,109,418,em,16265,A1,A2,A3", "--json")
     trials = json.loads(result.stdout)["trials"]
     assert list(trials) == ["ds1", "vf", "noise", "intervals", "cinc2017"]
-    assert asked == [1, 4, 3, 0, 0, 1, 2, 3]
+    assert asked == [1, 4, 3, 0, 1, 3, 2]
     for trial, kind in (("ds1", "AF"), ("vf", "VF")):
         duration = trials[trial]["gross"][kind]["duration"]
         assert min(duration["sensitivity"], duration["predictivity"]) > 88
     assert trials["vf"]["gross"]["seconds"]["VT"] == 20
-    assert trials["noise"]["gross"]["seconds"] == {"recorded": 90, "unreadable": 90, "VT": 0, "VT as VF": 0}
-    assert (trials["cinc2017"]["sensitivity"], trials["cinc2017"]["specificity"]) == (50, 100)
-    text = cli("bench", "rhythm", made_up, "--records", "418,A1").stdout
-    assert "vf: 1 record," in text and "of 20 s of VT" in text and "sensitivity 100.0 %" in text
+    assert trials["noise"]["gross"]["seconds"]["unreadable"] == 90
+    assert trials["cinc2017"] == {"AF": {"AF": 1, "sinus": 1}, "sinus": {"sinus": 1}}
+
+
+def test_the_bench_cuts_standstills_and_keeps_its_dumps(cli, made_up, tmp_path):
+    command = "bench", "rhythm", made_up, "--trials", "standstills,vf-worn", "--records", "100,418", "--keep", tmp_path
+    text = cli(*command).stdout
+    assert "vf, as worn: 1 record," in text and "of 20 s of VT" in text and "standstills: 5 of 5 are pauses" in text
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["100.standstills.hlt", "418.worn.hlt"]
 
 
 @pytest.mark.parametrize(
@@ -90,9 +97,9 @@ def test_score_gives_episodes_for_the_host_alone(cli, made_up, tmp_path):
 
 
 def test_nothing_is_trained_on_ds2_and_what_the_bench_calls_unseen_is():
-    sets = (*signals.WITH_VF, *signals.WITHOUT_VF, *fibrillation.SERIES, *fibrillation.RECORDS)
+    sets = (*signals.WITH_VF, *signals.WITHOUT_VF, *intervals.SERIES, *atria.RECORDS)
     trained = {(each.database, name) for each in sets for name in each.names}
-    unseen = [each for trial in rhythm.TRIALS.values() if not trial.trained_on for each in trial.sets]
+    unseen = [each for trial in bench.TRIALS.values() if not trial.trained_on for each in trial.sets]
     assert datasets.DS2 in unseen
     assert not trained & {(each.database, name) for each in unseen for name in each.names}
     assert fold_of("118e06") == fold_of("118")
@@ -100,25 +107,38 @@ def test_nothing_is_trained_on_ds2_and_what_the_bench_calls_unseen_is():
 
 def test_each_network_is_kept_from_its_fold():
     kinds = np.eye(FOLDS, dtype=bool)  # each fold has a class of its own
-    lessons = Lessons.joined(Lessons.of(kinds[[fold]], kinds[[fold]], 1, fold) for fold in range(FOLDS))
-    panel = lessons.panel(Schooling((16,), 300, 0, 0), 0)
-    right = [network(kinds).argmax(axis=1) == np.arange(FOLDS) for network in panel.networks]
+    examples = Examples.joined(Examples.of(kinds[[fold]], kinds[[fold]], 1, fold) for fold in range(FOLDS))
+    ensemble = examples.fitted(Hyperparameters((16,), 300, 0, 0), 0)
+    right = [network(kinds).argmax(axis=1) == np.arange(FOLDS) for network in ensemble.networks]
     assert np.array_equal(right, ~kinds)
 
 
-def test_training_writes_networks_that_tell_af(cli, made_up, tmp_path, monkeypatch):
-    records = (DataSet("mitdb", ("101", "109")),)
+def test_training_writes_networks_that_tell_af_and_vf(cli, made_up, tmp_path, monkeypatch):
+    records, listed, taught, fitted = (DataSet("mitdb", ("100", "101", "109")),), strips.listed, [], Examples.fitted
+
+    def fit_once(examples, chosen, seed):
+        """Five networks would each be compiled, and the test above shows that they are kept from their folds."""
+        taught.append(examples)
+        with monkeypatch.context() as one:
+            one.setattr("holterlab.train.rhythm.examples.FOLDS", 1)
+            return Ensemble(fitted(examples, replace(chosen, steps=150), seed).networks * FOLDS)
+
     patches = {
-        signals: {"WITH_VF": (DataSet("vfdb", ("418",)),), "WITHOUT_VF": records, "SPARE_MINUTES": ((0, 1.5),)},
-        fibrillation: {"SERIES": records, "RECORDS": records, "_WORN": 1, "_BEATS_AN_EXCERPT": 15},
-        train: {name: replace(getattr(train, name), steps=120) for name in ("SIGNAL", "INTERVALS", "ATRIA")},
+        signals: {"WITH_VF": (DataSet("vfdb", ("418",)),), "WITHOUT_VF": records, "_OF_VT": 1, "_DONOR_BEATS": 2},
+        intervals: {"SERIES": records, "_BEATS_AN_EXCERPT": 15, "_BREATHING": 2},
+        atria: {"RECORDS": records, "_MADE_UP": 4, "_EXCERPTS": 1, "_WORN_SECONDS": 100, "_DONOR_BEATS": 2},
+        noise: {"SPARE_MINUTES": ((0, 1),)},
+        strips: {"listed": lambda data, _: listed(data, "cinc2017")[:2]},
+        Examples: {"fitted": fit_once},
     }
     patches[signals] |= {"_MADE_UP": dict.fromkeys(signals._MADE_UP, 1), "_IN_VF": 2, "_BESIDE_VF": 2, "_OF_BEATS": 2}
     for module, values in patches.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)
-    assert cli("train", made_up, "--only", "rhythms", "-o", tmp_path).returncode == 0
-    trained = Judges.load(tmp_path / judges.WEIGHTS.name)
-    lessons = fibrillation.interval_lessons(made_up, 1)
-    called = trained.intervals.networks[0](lessons.features).argmax(axis=1)  # one that saw both records
-    assert lessons.allowed[np.arange(len(called)), called].mean() > 0.85
+    stored = {}
+    for part, path in (("quality", quality.WEIGHTS), ("rhythms", rhythm.WEIGHTS)):
+        assert cli("train", made_up, "--only", part, "-o", tmp_path).returncode == 0
+        stored |= arrays.load(tmp_path / path.name)
+    for name, examples in zip(("signal", "intervals", "atria"), taught, strict=True):
+        called = Ensemble.of(stored, name)(examples.features).argmax(axis=1)
+        assert examples.allowed[np.arange(len(called)), called][examples.folds > 0].mean() > 0.85

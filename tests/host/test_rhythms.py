@@ -10,8 +10,8 @@ from scipy import signal as dsp
 
 import holter
 from holter import spans
-from holter.analysis import rhythms, second
-from holter.analysis.rhythms import series, waves
+from holter.analysis import bands, quality, rhythm, second, waves
+from holter.analysis.rhythm import viterbi
 from holter.dump import Lead
 from holter.synthetic import generate
 
@@ -34,6 +34,10 @@ def heart(seconds, fs=250, leads=1, **options):
 
 def seconds_of(found, fs, within=3):
     return [(pytest.approx(first / fs, abs=within), pytest.approx(past / fs, abs=within)) for first, past in found]
+
+
+def decided(recording, samples, labels):
+    return rhythm.decide(quality.Cells.of(recording), waves.find(recording), samples, labels)
 
 
 def pauses(reading):
@@ -63,11 +67,13 @@ def test_nothing_depends_on_gain_sign_front_end_or_codec(dump):
         assert seconds_of(reading.spans("VF"), 250) == [(110, 130)]
 
 
-def test_ectopy_runs_pacing_and_steady_flutter_are_neither_af_nor_vf(dump):
+def test_runs_pacing_and_steady_flutter_have_their_own_names(dump):
     kinds = ["bigeminy", "VT", "SVT", "flutter", "paced", "wide"]
     spells = [(kind, 60 + 40 * number, 90 + 40 * number) for number, kind in enumerate(kinds)]
     reading = second.beats_and_rhythms(dump(heart(320, ectopy=0.35, spells=spells), 250))
     assert reading.spans("AF") == reading.spans("VF") == reading.unreadable == []
+    named = [reading.rhythm_at(250 * (start + 15)) for _, start, _ in spells]
+    assert named == ["sinus", "VT", "SVT", "flutter", "paced", "sinus"]
 
 
 def test_the_same_intervals_are_af_only_without_p_waves(dump):
@@ -75,14 +81,15 @@ def test_the_same_intervals_are_af_only_without_p_waves(dump):
     time = np.arange(len(made.counts)) / 250
     p_waves = sum(0.13 * np.exp(-0.5 * ((time - at / 250 + 0.17) / 0.022) ** 2) for at in made.beats)
     for added, shares in ((0, (0.95, 1)), (1.5 * p_waves, (0, 0.2))):
-        found = rhythms.atrial_fibrillation(dump(made.counts[:, 0] / 200 + added, 250), made.beats, made.labels, [])
+        found = decided(dump(made.counts[:, 0] / 200 + added, 250), made.beats, made.labels).rhythms["AF"]
         assert shares[0] <= spans.total(found) / len(time) <= shares[1]
 
 
-def test_af_is_marked_from_8_s_and_never_where_it_cannot_be_read(dump):
+def test_af_is_marked_from_8_s_and_goes_on_beneath_noise(dump):
     made = generate(200, 250, 1, ectopy=0, spells=[("AF", 30, 34), ("AF", 60, 76), ("AF", 110, 190)])
-    found = rhythms.atrial_fibrillation(dump(made.counts / 200, 250), made.beats, made.labels, [(35_000, 37_500)])
-    assert seconds_of(found, 250) == [(60, 76), (110, 140), (150, 190)]
+    signal = np.where(abs(np.arange(50_000) - 36_250) < 1250, np.nan, made.counts[:, 0] / 200)
+    found = decided(dump(signal, 250), made.beats, made.labels).rhythms["AF"]
+    assert seconds_of(found, 250) == [(60, 76), (110, 190)]
 
 
 def _no_ecg(kind, time):
@@ -135,11 +142,9 @@ def test_a_quiet_trace_before_the_patient_or_for_longer_than_anyone_survives_is_
 
 def test_a_gap_whose_beats_were_not_found_is_no_pause(dump):
     made = generate(60, 250, 1)
-    survey = rhythms.survey(dump(made.counts / 200, 250))
-    assert survey.unreadable == []
-    assert seconds_of(spans.merge(survey.given(made.beats[abs(made.beats - 7500) > 1250]).unreadable), 250) == [
-        (25, 35)
-    ]
+    recording, kept = dump(made.counts / 200, 250), abs(made.beats - 7500) > 1250
+    assert decided(recording, made.beats, made.labels).unreadable == []
+    assert seconds_of(decided(recording, made.beats[kept], made.labels[kept]).unreadable, 250) == [(25, 35)]
 
 
 def test_one_good_lead_is_enough_and_missing_samples_are_unreadable(dump):
@@ -165,17 +170,17 @@ def test_a_recording_of_one_thing_alone(dump, seconds, kind):
 def test_the_seams_between_pieces_leave_no_mark(dump, monkeypatch):
     recording = dump(heart(200, spells=[("AF", 30, 110), ("VF", 140, 170)]), 250)
     whole = second.beats_and_rhythms(recording)
-    monkeypatch.setattr(waves, "_PIECE_SECONDS", 50)
+    monkeypatch.setattr(bands, "_PIECE_SECONDS", 50)
     pieced = second.beats_and_rhythms(recording)
     assert (pieced.rhythms, pieced.unreadable) == (whole.rhythms, whole.unreadable)
 
 
 @given(st.lists(st.floats(-4, 4), min_size=1, max_size=7), st.floats(0, 6))
-def test_the_held_course_is_the_best_of_all_courses(odds, change):
+def test_the_likeliest_course_is_the_best_of_all_courses(odds, change):
     def worth(course):
         return np.dot(course, odds) - change * np.count_nonzero(np.diff(course))
 
     nudged = np.array(odds) + 1e-5 * 2.0 ** -np.arange(len(odds))  # so that no two courses tie
-    assert worth(series.held(nudged, change)) == pytest.approx(
+    assert worth(viterbi.likeliest([0 * nudged, nudged], viterbi.changes([0, change]))) == pytest.approx(
         max(map(worth, product([0, 1], repeat=len(odds)))), abs=1e-3
     )

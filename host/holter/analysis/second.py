@@ -24,7 +24,6 @@ from holter.spans import invert, merge
 
 if TYPE_CHECKING:  # the detectors need SciPy, which a command that chooses the device's reading should not wait for
     from holter.analysis.beats.network import Panel
-    from holter.analysis.rhythms.judges import Judges
 
 Choice = str | Reading
 """What `--reading` takes: "device" or "host"; or, in Python, a reading that is already made."""
@@ -75,7 +74,7 @@ def automatic(recording: Recording, progress: Progress | None = None, leave_out:
     stages = shared(progress, 4, 9, 1, 1)
     with spooled(_without_leads(recording, leave_out) if leave_out else recording) as recording:
         found = waves.find(recording, stages[0])
-        reading = beats_and_rhythms(recording, stages[1])
+        reading = beats_and_rhythms(recording, stages[1], found_waves=found)
         reading = replace(
             reading,
             left_out=tuple(sorted(set(leave_out))),
@@ -92,25 +91,30 @@ def automatic(recording: Recording, progress: Progress | None = None, leave_out:
 
 
 def beats_and_rhythms(
-    recording: Recording, progress: Progress | None = None, judges: Judges | None = None, panel: Panel | None = None
+    recording: Recording,
+    progress: Progress | None = None,
+    fold: int | None = None,
+    panel: Panel | None = None,
+    found_waves: waves.Waves | None = None,
 ) -> Reading:
-    """Return the host's reading without ST. `judges` and `panel` replace the networks of `rhythms` and of `beats`."""
-    from holter.analysis import beats, rhythms
+    """Return the host's reading without its measurements: quality, waves, beats, and from those the rhythm.
 
-    stages = shared(progress, 3, 5, 2)
-    survey = rhythms.survey(recording, stages[0], judges)
-    found = beats.find(recording, survey.skipped, stages[1], panel)
-    survey = survey.given(found.samples)
-    hidden = merge(survey.vf + survey.unreadable)
-    af = rhythms.atrial_fibrillation(recording, found.samples, found.labels, hidden, stages[2], judges)
+    With a `fold`, quality and rhythm are judged by the networks from which those patients were kept. `panel` replaces
+    the networks of `beats`.
+    """
+    from holter.analysis import beats, quality, rhythm
+
+    stages = shared(progress, 3, 0 if found_waves else 2, 5, 2)
+    cells = quality.Cells.of(recording, stages[0], quality.shipped().only(fold))
+    found_waves = found_waves or waves.find(recording, stages[1])
+    found = beats.find(recording, rhythm.beatless(cells), stages[2], panel)
+    decision = rhythm.decide(cells, found_waves, found.samples, found.labels, stages[3], rhythm.shipped().only(fold))
     templates = [np.where(family.mixed, np.nan, family.template) for family in found.families]
     return replace(
         Reading.of_beats(recording, found.samples, found.labels),
         families=found.family,
         templates=np.array(templates, np.float32) if templates else None,
-        rhythms={"AF": af, "VF": survey.vf},
-        unreadable=survey.unreadable,
-        quality=survey.quality,
+        **decision._asdict(),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from holter.analysis.reading import Reading
 from holter.dump import Recording
 from holter.errors import HolterError
-from holter.score.episodes import EXCUSED, EpisodeScore, compare_rhythms
+from holter.score.episodes import EpisodeScore, compare_rhythms, rhythms_of
 from holter.score.figures import Score, compare
 from holter.score.matching import LEARNING_SECONDS
 from holter.score.reference import Reference
@@ -57,5 +57,5 @@ def score_dump(
     inside = beats.samples < length
     excerpt = reference.excerpt(offset, length, recording.fs)
     score = compare(excerpt, beats.samples[inside], beats.labels[inside], skip)
-    rhythms = {kind: reading.spans(kind) for kind in EXCUSED if kind in reading.rhythms} if reading else {}
+    rhythms = rhythms_of(reading) if reading and reading.rhythms else {}
     return DumpScore(score, offset + skip, offset + seconds, warnings, compare_rhythms(excerpt, rhythms, skip, excuse))

@@ -1,16 +1,23 @@
-"""EC57 episode-by-episode comparison of AF and VF, as WFDB's epicmp makes it."""
+"""EC57 episode-by-episode comparison of rhythms, as WFDB's epicmp makes it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from holter import spans
+from holter.analysis import names
+from holter.analysis.reading import Reading
 from holter.score.figures import Counts
 from holter.score.matching import LEARNING_SECONDS
 from holter.score.reference import Reference
 from holter.spans import Span
 
-EXCUSED = {"AF": ("(AFL",), "VF": ("(VT", "(NOISE", "(ASYS")}
+SCORED = {name: (name,) for name in (names.AF, names.VF, names.FLUTTER, names.VT, names.SVT)} | {
+    "AV block": names.BLOCKS
+}
+"""What can be scored, and the rhythms of a reading that make it up."""
+
+EXCUSED = {names.AF: ("(AFL",), names.VF: ("(VT", "(NOISE", "(ASYS")}
 """The reference's rhythms in which it is no error to report AF, or VF, if any are excused."""
 
 _NONE = Counts(0, 0, 0, 0)
@@ -51,17 +58,23 @@ def compare_episodes(
 def compare_rhythms(
     reference: Reference, rhythms: Mapping[str, list[Span]], skip: float = LEARNING_SECONDS, excuse: bool = False
 ) -> dict[str, EpisodeScore]:
-    """Score the spans of "AF" and "VF", at the reference's rate, leaving out the first `skip` seconds.
+    """Score the spans of any of SCORED, at the reference's rate, leaving out the first `skip` seconds.
 
     `excuse` lets each pass in the rhythms that are EXCUSED. For AF that is `epicmp -x`.
     """
-    period, truth = (round(skip * reference.fs), reference.length), {"AF": reference.af, "VF": reference.vf}
-    return {
-        kind: compare_episodes(
-            truth[kind], found, reference.fs, period, reference.noted(*EXCUSED[kind]) if excuse else ()
+    period, scores = (round(skip * reference.fs), reference.length), {}
+    for kind, found in rhythms.items():
+        truth = (
+            reference.vf if kind == names.VF else reference.noted(*(names.RHYTHMS[each].note for each in SCORED[kind]))
         )
-        for kind, found in rhythms.items()
-    }
+        excused = reference.noted(*EXCUSED.get(kind, ())) if excuse else ()
+        scores[kind] = compare_episodes(truth, found, reference.fs, period, excused)
+    return scores
+
+
+def rhythms_of(reading: Reading) -> dict[str, list[Span]]:
+    """Return the spans of each of SCORED."""
+    return {kind: spans.merge(span for name in own for span in reading.spans(name)) for kind, own in SCORED.items()}
 
 
 def _tally(episodes: list[Span], others: list[Span], excused: list[Span]) -> tuple[int, int, int, int]:

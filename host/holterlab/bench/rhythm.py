@@ -1,8 +1,9 @@
-"""`holter bench rhythm`: how well the host finds AF and VF, always in patients that it was not trained on."""
+"""`holter bench rhythm`: how well the host names the rhythm, always in patients that it was not trained on."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,40 +11,42 @@ from typing import Annotated, Any
 import typer
 
 from holter import spans
-from holter.analysis import second
-from holter.analysis.rhythms import af
-from holter.analysis.rhythms.intervals import Intervals
-from holter.analysis.rhythms.judges import Judges, shipped
+from holter.analysis import names, rhythm, second
+from holter.analysis.events.intervals import as_spans
+from holter.analysis.reading import Reading
+from holter.analysis.rhythm import atrial, decision, viterbi
+from holter.analysis.rhythm.intervals import Intervals
+from holter.analysis.series import runs
 from holter.cli import common
+from holter.dump import Recording, read
 from holter.errors import HolterError
+from holter.formats.source import Source
 from holter.progress import Progress, shared
 from holter.score import LEARNING_SECONDS, EpisodeScore, Reference, compare_rhythms, read_reference
+from holter.score.episodes import rhythms_of
 from holter.settings import check_choice
-from holter.spans import Span
-from holterlab import datasets
+from holter.simulate import replay
+from holterlab import datasets, strips
+from holterlab.bench import standstill
 from holterlab.bench.common import parallel, replayed
 from holterlab.bench.tables import Row, table
 from holterlab.datasets import DataSet
-from holterlab.train.rhythms.fibrillation import UNLABELLED_AF, annotations
-from holterlab.train.rhythms.lessons import fold_of
-
-STRIPS, INTERVALS = "cinc2017", "intervals"
+from holterlab.train.rhythm.examples import fold_of
+from holterlab.train.rhythm.intervals import UNLABELLED_AF, annotations
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Records, and how they are replayed. Each that was trained on is read by the networks from which it was kept."""
+    """Records. Each that was trained on is read by the networks from which it was kept."""
 
     sets: Sequence[DataSet]
-    options: dict[str, Any] = field(default_factory=dict)
     trained_on: bool = True
     skip: float = 0
 
 
-_WORN = {"frontend": "board", "codec": "wavelet", "fit": "24h"}
+INTERVALS = "intervals"
 TRIALS = {
     "ds2": Trial([datasets.DS2], trained_on=False, skip=LEARNING_SECONDS),
-    "ds2-worn": Trial([datasets.DS2], _WORN, trained_on=False, skip=LEARNING_SECONDS),
     "ds1": Trial([datasets.DS1, datasets.PACED]),
     "vf": Trial([datasets.VFDB, datasets.CUDB]),
     "no-af": Trial([datasets.SVDB.without(UNLABELLED_AF), datasets.STDB]),
@@ -51,95 +54,143 @@ TRIALS = {
     "noise": Trial([datasets.NOISE]),
     INTERVALS: Trial([datasets.AFDB, datasets.NSRDB]),
 }
-NAMES = (*TRIALS, STRIPS)
+STANDSTILLS = "standstills"
+STRIPS = {"strips": ("chapman", "ptbxl", "cpsc2018"), "cinc2017": ("cinc2017",)}
+NAMES = (*TRIALS, STANDSTILLS, *STRIPS)
+
+_WORN_TRIAL = "-worn"
+_WORN = {"frontend": "board", "codec": "wavelet", "fit": "24h"}
+_DIAGNOSES = ("flutter", "AF", "paced", "SVT", "sinus-arrhythmia", "S", "V", "noise", "other")  # the first that holds
+_MOST_STRIPS = 100  # of each diagnosis
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """How signals are replayed, and the folder in which their dumps are kept, if any."""
+
+    worn: bool = False
+    folder: Path | None = None
+
+    @contextmanager
+    def dump(self, name: str, source: Path | Source, leads: Sequence[str] | None = None) -> Iterator[Recording]:
+        options: dict[str, Any] = {"leads": (leads or [0])[:1], **_WORN} if self.worn else {"leads": leads}
+        if self.folder is None:
+            with replayed(source, **options) as (_, recording):
+                yield recording
+            return
+        path = self.folder / f"{name}{'.worn' * self.worn}.hlt"
+        yield read(path if path.exists() else replay(source, path, **options).path)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The scores of AF and VF, and some `seconds`: those "recorded", "unreadable", of "VT", and of "VT as VF"."""
+    """The score of each rhythm, and some `seconds`: those "recorded", "unreadable", "paced" and "VT as VT or VF"."""
 
     scores: dict[str, EpisodeScore]
     seconds: Counter[str]
 
     @classmethod
-    def of(cls, reference: Reference, rhythms: dict[str, list[Span]], unreadable: list[Span], skip: float) -> "Outcome":
-        vt = reference.noted("(VT")
+    def of(cls, reference: Reference, reading: Reading, skip: float) -> "Outcome":
+        vt, vf = reference.noted("(VT"), reading.spans(names.VF)
         samples = {
             "recorded": reference.length,
-            "unreadable": spans.total(unreadable),
+            "unreadable": spans.total(reading.unreadable),
+            "paced": spans.total(reading.spans(names.PACED)),
             "VT": spans.total(vt),
-            "VT as VF": spans.total(vt) - spans.total(spans.without(vt, rhythms["VF"])),
+            "VT as VF": spans.total(vt) - spans.total(spans.without(vt, vf)),
+            "VT as VT or VF": spans.total(vt) - spans.total(spans.without(vt, vf + reading.spans(names.VT))),
         }
         seconds = Counter({name: round(count / reference.fs) for name, count in samples.items()})
-        return cls(compare_rhythms(reference, rhythms, skip, excuse=True), seconds)
+        return cls(compare_rhythms(reference, rhythms_of(reading), skip, excuse=True), seconds)
 
     def __add__(self, other: "Outcome") -> "Outcome":
         scores = {kind: score + other.scores[kind] for kind, score in self.scores.items()}
-        return Outcome(scores, self.seconds + other.seconds)
+        return Outcome(scores, Counter({name: count + other.seconds[name] for name, count in self.seconds.items()}))
 
     def as_dict(self) -> dict[str, Any]:
         return {**{kind: score.as_dict() for kind, score in self.scores.items()}, "seconds": dict(self.seconds)}
 
 
-def _judges(path: Path, trained_on: bool = True) -> Judges:
-    return shipped().only(fold_of(path.name)) if trained_on else shipped()
-
-
-def _record(trial: Trial, path: Path) -> Outcome:
-    with replayed(path, **trial.options) as (_, dump):
-        reading = second.beats_and_rhythms(dump, judges=_judges(path, trial.trained_on))
+def read_record(trial: Trial, recorder: Recorder, path: Path) -> Outcome:
+    with recorder.dump(path.name, path) as dump:
+        reading = second.beats_and_rhythms(dump, fold=fold_of(path.name) if trial.trained_on else None)
     if path.name in datasets.NOISE.names:
-        reference = Reference.of_rhythm(path.name, dump.fs, dump.samples, "(NO ECG")
-    else:
-        reference = read_reference(path).excerpt(0, dump.samples, dump.fs)
-    rhythms = {kind: reading.spans(kind) for kind in ("AF", "VF")}
-    return Outcome.of(reference, rhythms, list(reading.unreadable), trial.skip)
+        return Outcome.of(Reference.of_rhythm(path.name, dump.fs, dump.samples, "(NO ECG"), reading, trial.skip)
+    return Outcome.of(read_reference(path).excerpt(0, dump.samples, dump.fs), reading, trial.skip)
 
 
-def _series(path: Path) -> Outcome:
+def _read_series(path: Path) -> Outcome:
     """Score the first of the two networks for AF by itself, on a record of which there are only the beats."""
     beats, reference = annotations(path)
     intervals = Intervals.of(beats.samples, beats.labels, beats.fs, [])
-    odds = af.by_intervals(intervals, _judges(path).intervals)[:, 0]
+    odds = atrial.by_intervals(intervals, rhythm.shipped().intervals.only(fold_of(path.name)))[:, 0]
+    costs = viterbi.changes([0, decision.DRIVES[names.AF]])
+    firsts, pasts = runs(viterbi.likeliest([0 * odds, odds.clip(-atrial.SUREST, atrial.SUREST)], costs) == 1).T
+    found = {names.AF: as_spans(intervals.firsts[firsts], intervals.lasts[pasts - 1])}
     annotated = reference.excerpt(0, int(beats.samples[-1]) + 1, beats.fs)
-    found = af.marked(intervals, odds, odds, beats.fs, annotated.length, [])
-    return Outcome.of(annotated, {"AF": found, "VF": []}, [], 0)
+    seconds = Counter(recorded=round(annotated.length / beats.fs))
+    return Outcome(compare_rhythms(annotated, found, 0, excuse=True), seconds)
 
 
-def _strip(path: Path) -> tuple[bool, bool]:
-    """Return whether most of a strip is AF, and whether any of it is VF."""
-    with replayed(path) as (_, dump):
-        reading = second.beats_and_rhythms(dump, judges=_judges(path))
-    return 2 * spans.total(reading.spans("AF")) > dump.samples, bool(reading.spans("VF"))
+def read_standstills(recorder: Recorder, path: Path) -> dict[str, int]:
+    source, standstills = standstill.cut(path)
+    with recorder.dump(f"{path.name}.standstills", source) as dump:
+        reading = second.beats_and_rhythms(dump)
+    return {"standstills": len(standstills), "pauses": standstill.paused(reading, standstills, source.fs)}
 
 
-def _chosen(data: Path, records: DataSet, only: str | None) -> list[Path]:
-    kept = records.without(set(records.names) - set(map(str.strip, only.split(",")))) if only else records
-    return kept.paths(data) if kept.names else []
+def _read_strip(recorder: Recorder, strip: strips.Strip) -> str:
+    """Return the rhythm of most of a strip. Of twelve leads, II and V1 are read."""
+    signal, fs = strip.read()
+    leads = ["II", "V1"] if signal.shape[1] == len(strips.LEADS) else None
+    source = Source.from_millivolts(signal, fs, strips.LEADS if leads else None)
+    with recorder.dump(strip.path.name, source, leads) as dump:
+        durations = second.beats_and_rhythms(dump, fold=fold_of(strip.patient)).events().durations
+    return next(iter(durations))
 
 
-def run_records(data: Path, name: str, only: str | None, progress: Progress | None = None) -> dict[str, Outcome]:
-    """Return the outcome for each record of a trial."""
-    trial = TRIALS[name]
-    paths = [path for each in trial.sets for path in _chosen(data, each, only)]
-    outcomes = parallel(_series if name == INTERVALS else partial(_record, trial), paths, progress)
-    return {path.name: outcome for path, outcome in zip(paths, outcomes, strict=True)}
+def _chosen(data: Path, sets: Sequence[DataSet], only: set[str] | None) -> list[Path]:
+    kept = (each.without(set(each.names) - only) if only else each for each in sets)
+    return [path for each in kept if each.names for path in each.paths(data)]
 
 
-def run_strips(data: Path, only: str | None, progress: Progress | None = None) -> dict[str, Any]:
-    """Return how many strips of each label there are, and are called AF and VF, and the figures for AF."""
-    strips, labels = datasets.cinc2017(data)
-    truth = dict(zip(strips.names, labels, strict=True))
-    paths = _chosen(data, strips, only)
-    counts: dict[str, Counter[str]] = {label: Counter(strips=0, AF=0, VF=0) for label in sorted({"A", *labels})}
-    for path, (is_af, has_vf) in zip(paths, parallel(_strip, paths, progress), strict=True):
-        counts[truth[path.name]].update(strips=1, AF=is_af, VF=has_vf)
-    with_af, without = counts["A"], sum((each for label, each in counts.items() if label != "A"), Counter())
-    return {
-        "labels": {label: {key: int(count) for key, count in each.items()} for label, each in counts.items()},
-        "sensitivity": 100 * with_af["AF"] / with_af["strips"] if with_af["strips"] else None,
-        "specificity": 100 - 100 * without["AF"] / without["strips"] if without["strips"] else None,
-    }
+def _strips(data: Path, name: str, only: set[str] | None) -> dict[str, list[strips.Strip]]:
+    """Return by diagnosis the strips that the network of the waves was not trained on, or else those asked for."""
+    found: dict[str, list[strips.Strip]] = {diagnosis: [] for diagnosis in (*_DIAGNOSES, "sinus")}
+    for database in STRIPS[name]:
+        for strip in strips.listed(data, database) if not only or (data / database).is_dir() else ():
+            if strip.path.name in only if only else strips.held_out(strip.patient):
+                found[next((each for each in _DIAGNOSES if each in strip.labels), "sinus")].append(strip)
+    return {diagnosis: own[:_MOST_STRIPS] for diagnosis, own in found.items() if own}
+
+
+def run(data: Path, name: str, only: set[str] | None, recorder: Recorder, progress: Progress | None) -> tuple[Any, str]:
+    """Return the figures of one of NAMES, for JSON and as text. They are None if it has none of the records."""
+    title = f"{name}{', as worn' * recorder.worn}"
+    if name in STRIPS:
+        listed = _strips(data, name, only)
+        called = iter(
+            parallel(partial(_read_strip, recorder), [one for own in listed.values() for one in own], progress)
+        )
+        counts = {diagnosis: Counter(next(called) for _ in own) for diagnosis, own in listed.items()}
+        columns = [column for column in names.RHYTHMS if any(each[column] for each in counts.values())]
+        rows = [(diagnosis, each.total(), *(each[column] for column in columns)) for diagnosis, each in counts.items()]
+        return counts or None, f"{title}\n\n{common.table(('diagnosis', 'strips', *columns), rows)}"
+    paths = _chosen(data, [datasets.DS2] if name == STANDSTILLS else TRIALS[name].sets, only)
+    if not paths:
+        return None, ""
+    if name == STANDSTILLS:
+        cuts = parallel(partial(read_standstills, recorder), paths, progress)
+        total = {key: sum(each[key] for each in cuts) for key in cuts[0]}
+        records = {path.name: each for path, each in zip(paths, cuts, strict=True)}
+        return {"gross": total, "records": records}, f"{title}: {total['pauses']} of {total['standstills']} are pauses"
+    reader: Callable[[Path], Outcome] = (
+        _read_series if name == INTERVALS else partial(read_record, TRIALS[name], recorder)
+    )
+    first, *others = found = parallel(reader, paths, progress)
+    gross, outcomes = sum(others, first), {path.name: each for path, each in zip(paths, found, strict=True)}
+    figures = {"gross": gross.as_dict(), "records": {record: each.as_dict() for record, each in outcomes.items()}}
+    return figures, _describe(title, outcomes, gross)
 
 
 def bench_rhythm(
@@ -149,31 +200,27 @@ def bench_rhythm(
     ] = None,
     records: common.Records = None,
     as_json: common.Json = False,
+    worn: Annotated[bool, typer.Option("--worn", help="One lead, through the board's front end, lossy.")] = False,
+    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the dumps here, or use those here.")] = None,
 ) -> None:
-    """Score the host's AF and VF by episode and by duration, and count false alarms.
+    """Score the host's rhythms by episode and by duration, and count false alarms.
 
-    Atrial flutter is excused for AF; VT, noise and asystole are for VF.
+    Atrial flutter is excused for AF; VT, noise and asystole are for VF. A trial's name may end in -worn.
     """
-    names = [name.strip() for name in trials.split(",")] if trials else list(NAMES)
-    for name in names:
-        check_choice("--trials", name, NAMES)
-    data: dict[str, Any] = {}
-    texts = []
+    chosen = [name.strip() for name in trials.split(",")] if trials else list(NAMES)
+    for name in chosen:
+        check_choice("--trials", name.removesuffix(_WORN_TRIAL), NAMES)
+    only, recorder = set(map(str.strip, records.split(","))) if records else None, Recorder(worn, keep)
+    data, texts = {}, []
     with common.progress_bar("reading") as progress:
-        for name, stage in zip(names, shared(progress, *[1] * len(names)), strict=True):
-            if name == STRIPS:
-                strips = run_strips(data_dir, records, stage)
-                if any(each["strips"] for each in strips["labels"].values()):
-                    data[name] = strips
-                    texts.append(_describe_strips(strips))
-            elif outcomes := run_records(data_dir, name, records, stage):
-                first, *others = outcomes.values()
-                gross = sum(others, first)
-                each = {record: outcome.as_dict() for record, outcome in outcomes.items()}
-                data[name] = {"gross": gross.as_dict(), "records": each}
-                texts.append(_describe(name, outcomes, gross))
+        for name, stage in zip(chosen, shared(progress, *[1] * len(chosen)), strict=True):
+            own = replace(recorder, worn=True) if name.endswith(_WORN_TRIAL) else recorder
+            figures, text = run(data_dir, name.removesuffix(_WORN_TRIAL), only, own, stage)
+            if figures:
+                data[name] = figures
+                texts.append(text)
     if not data:
-        raise HolterError(f"no record of {', '.join(names)} is among --records {records}")
+        raise HolterError(f"no record of {', '.join(chosen)} is among --records {records}")
     common.emit(as_json, {"trials": data}, "\n\n".join(texts))
 
 
@@ -189,8 +236,8 @@ _COLUMNS = {
 }
 
 
-def _describe(name: str, outcomes: dict[str, Outcome], gross: Outcome) -> str:
-    """Lay out the records that have, or were given, any AF or VF, and then the gross figures."""
+def _describe(title: str, outcomes: dict[str, Outcome], gross: Outcome) -> str:
+    """Lay out the rhythms that each record has, or was given, and then the gross figures."""
     rows: list[Row] = []
     for record, outcome in [*outcomes.items(), ("gross", gross)]:
         for kind, score in outcome.scores.items():
@@ -200,15 +247,8 @@ def _describe(name: str, outcomes: dict[str, Outcome], gross: Outcome) -> str:
                 more = (episodes.found + episodes.missed, episodes.false, str(episodes))
                 rows.append(dict(zip(_COLUMNS, cells + more, strict=True)))
     seconds = gross.seconds
-    title = f"{name}: {len(outcomes)} record{'s' * (len(outcomes) > 1)}, {seconds['recorded'] / 3600:.1f} h"
-    if name != INTERVALS:
-        title += f", {100 * seconds['unreadable'] / seconds['recorded']:.2f} % unreadable"
+    title += f": {len(outcomes)} record{'s' * (len(outcomes) > 1)}, {seconds['recorded'] / 3600:.1f} h"
+    title += f", {100 * seconds['unreadable'] / seconds['recorded']:.2f} % unreadable, {seconds['paced']:,} s paced"
     if seconds["VT"]:
-        title += f"; {seconds['VT as VF']:,} of {seconds['VT']:,} s of VT are called VF"
+        title += f"; {seconds['VT as VT or VF']:,} of {seconds['VT']:,} s of VT are called VT or VF"
     return f"{title}\n\n{table(rows, _COLUMNS)}"
-
-
-def _describe_strips(strips: dict[str, Any]) -> str:
-    rows = [(label, each["strips"], each["AF"], each["VF"]) for label, each in strips["labels"].items()]
-    figures = (f"{key} {strips[key]:.1f} %" for key in ("sensitivity", "specificity") if strips[key] is not None)
-    return f"{STRIPS}: AF {', '.join(figures)}\n\n{common.table(('label', 'strips', 'mostly AF', 'with VF'), rows)}"

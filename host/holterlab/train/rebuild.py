@@ -9,11 +9,10 @@ from typing import Annotated, NamedTuple
 import typer
 
 from holter import files
-from holter.analysis import network
+from holter.analysis import arrays, network, quality, rhythm
 from holter.analysis.beats import network as beat_networks
 from holter.analysis.hermite.svm import MODELS
 from holter.analysis.measurements import calipers
-from holter.analysis.rhythms import judges
 from holter.analysis.waves import unet
 from holter.cli import common
 from holter.errors import HolterError
@@ -25,7 +24,7 @@ from holterlab.train.detector import train as detector
 from holterlab.train.hermite import train as hermite
 from holterlab.train.labels import corpus
 from holterlab.train.labels.train import shipped
-from holterlab.train.rhythms.train import train as train_rhythms
+from holterlab.train.rhythm import train as train_rhythm
 from holterlab.train.waves.calipers import train as train_calipers
 from holterlab.train.waves.train import train as train_waves
 from holterlab.train.weights import save_arrays
@@ -81,8 +80,12 @@ def _beats(job: Job) -> None:
     save_arrays(job.drafts[0], beat_networks.as_arrays(train_beats(job.data, job.seed, job.progress)))
 
 
+def _quality(job: Job) -> None:
+    arrays.save(job.drafts[0], train_rhythm.quality(job.data, job.seed, job.progress))
+
+
 def _rhythms(job: Job) -> None:
-    train_rhythms(job.data, job.seed, job.progress).save(job.drafts[0])
+    arrays.save(job.drafts[0], train_rhythm.rhythms(job.data, job.seed, job.progress))
 
 
 MODELS_BY_NAME = {
@@ -92,7 +95,8 @@ MODELS_BY_NAME = {
     "waves": Part(_waves, [unet.WEIGHTS]),
     "calipers": Part(_calipers, [calipers.WEIGHTS]),
     "beats": Part(_beats, [beat_networks.WEIGHTS]),
-    "rhythms": Part(_rhythms, [judges.WEIGHTS]),
+    "quality": Part(_quality, [quality.WEIGHTS]),
+    "rhythms": Part(_rhythms, [rhythm.WEIGHTS]),
 }
 """In the order of training. A model learns from what the shipped ones before it make of the examples."""
 

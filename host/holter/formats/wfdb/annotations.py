@@ -13,8 +13,8 @@ from holter.dump import Beats
 
 ENDING, WAVES_ENDING = ".ann", ".waves"
 
-# From ecgcodes.h: NORMAL, SVPB, PVC, FUSION, UNKNOWN, PACE; NOTE, RHYTHM, VFON, VFOFF.
-_CODES = {"N": 1, "S": 9, "V": 5, "F": 6, "Q": 13, "/": 12, '"': 22, "+": 28, "[": 32, "]": 33}
+# From ecgcodes.h: NORMAL, SVPB, PVC, FUSION, UNKNOWN, PACE; NOTE, RHYTHM, VFON, VFOFF, NAPC.
+_CODES = {"N": 1, "S": 9, "V": 5, "F": 6, "Q": 13, "/": 12, '"': 22, "+": 28, "[": 32, "]": 33, "x": 37}
 _SKIP, _AUX = 59, 63
 
 _NUM, _ONSET, _OFFSET, _PEAKS = 60, 39, 40, np.array([24, 1, 27])  # NUM, WFON, WFOFF; PWAVE, NORMAL, TWAVE
@@ -40,7 +40,8 @@ def write_reading(reading: Reading, path: Path, first: int = 0, past: int | None
             if note == NOTES["VF"]:
                 marks += [(onset, "[", ""), (end, "]", "")]
     beats = _of_beats(reading.beats.within(first, past))
-    path.write_bytes(_encoded(merge(marks, beats, key=lambda annotation: annotation[0])))
+    blocked = ((sample - first, "x", "") for sample in reading.not_conducted.tolist() if first <= sample < past)
+    path.write_bytes(_encoded(merge(marks, beats, blocked, key=lambda annotation: annotation[0])))
 
 
 def write_waves(reading: Reading, path: Path) -> None:

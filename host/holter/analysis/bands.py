@@ -26,15 +26,16 @@ _MARGIN_SECONDS = 12  # read on each side of a piece: the longest window of any 
 
 
 @dataclass(frozen=True)
-class Waves:
+class Bands:
     """Each is [lead, point], over a whole number of seconds."""
 
     ecg: Floats  # mV, from 0.8 to 26 Hz
-    rest: Floats  # mV: the size of what lay above that band, which is mains and muscle
+    hum: Floats  # mV: the size of what lay above that band, which is mains and muscle
+    level: Floats  # mV, from 0 to 26 Hz
     live: NDArray[np.bool_]  # where the lead has samples
 
     @classmethod
-    def of(cls, millivolts: NDArray[np.floating], fs: float) -> "Waves":
+    def of(cls, millivolts: NDArray[np.floating], fs: float) -> "Bands":
         """Filter a signal of [sample, lead] with NaN in its gaps. Its last value is held to the end of the second."""
         known = np.isfinite(millivolts.T)
         raw = np.array([_bridged(lead, has) for lead, has in zip(millivolts.T, known, strict=True)])
@@ -43,16 +44,17 @@ class Waves:
         at = np.arange(max(1, int(np.ceil(len(millivolts) / fs))) * RATE) * (fs / RATE)
         before = at.astype(np.int64)
         taken = smooth.take(before, axis=1)
-        rest = np.abs(raw.take(before, axis=1) - taken)
+        hum = np.abs(raw.take(before, axis=1) - taken)
         ecg = taken + (at - before) * (smooth.take(before + 1, axis=1) - taken)
-        return cls(band(ecg, _WANDER_HZ), rest.astype(np.float32), known.take(before, axis=1, mode="clip"))
+        live = known.take(before, axis=1, mode="clip")
+        return cls(band(ecg, _WANDER_HZ), hum.astype(np.float32), ecg.astype(np.float32), live)
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Part of a recording. `waves` begin at second `start`, and `own` are those of their seconds that are no margin."""
+    """Part of a recording. `bands` begin at second `start`, and `own` are those of their seconds that are no margin."""
 
-    waves: Waves
+    bands: Bands
     start: int
     own: slice
 
@@ -67,7 +69,7 @@ def pieces(recording: Recording, progress: Progress | None = None, wanted: list[
         if round(first * fs) < recording.samples:
             start = max(first - _MARGIN_SECONDS, 0)
             signal = recording.millivolts(round(start * fs), round((past + _MARGIN_SECONDS) * fs))
-            yield Piece(Waves.of(signal, fs), start, slice(first - start, past - start))
+            yield Piece(Bands.of(signal, fs), start, slice(first - start, past - start))
         if progress:
             progress(done / len(numbers))
 

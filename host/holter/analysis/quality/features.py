@@ -1,4 +1,4 @@
-"""What each second of one lead looks like, in numbers that depend on neither its size nor its sign, nor on any beats.
+"""Features of each second of one lead, which depend on neither its size nor its sign, nor on any beats.
 
 Beats are brief steep events with rest between them, and resemble each other. Fibrillation never rests, and keeps to a
 narrow band. Noise is broad, and never repeats. A generator repeats exactly, and its edges go one way at a time.
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from holter.analysis.bands import RATE, TINY, cut
 from holter.analysis.network import Floats
-from holter.analysis.rhythms.series import means, shifted, sums
-from holter.analysis.rhythms.waves import RATE, TINY, cut
+from holter.analysis.series import means, shifted, sums
 
 _WINDOW = 4 * RATE  # about the middle of each second
 _SHORT_WINDOW = 2 * RATE
@@ -24,8 +24,11 @@ _NEIGHBOURS = (-4, -3, -2, -1, 1, 2, 3, 4)
 DOMINANT_HZ = 0
 """The column of the strongest frequency."""
 
+REPEATS = slice(15, 17)
+"""The columns of how well the wave repeats, up to 1, after a cycle of fibrillation and after one of tachycardia."""
 
-def looks(wave: Floats) -> Floats:
+
+def features(wave: Floats) -> Floats:
     """Return a row of features for each second of a wave."""
     slope = np.gradient(wave)
     steepness = ndimage.uniform_filter1d(np.abs(slope), 7)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from holter.analysis.rhythms.judges import FOLDS, Panel
+from holter.analysis.ensemble import FOLDS, Ensemble
 from holter.progress import Progress, tracked
 from holterlab.train.perceptron import fit
 
@@ -27,7 +27,7 @@ def counted(items: Sequence[_Item], progress: Progress | None) -> Iterator[_Item
 
 
 @dataclass(frozen=True)
-class Schooling:
+class Hyperparameters:
     """The arguments of `fit` that were chosen by cross-validation."""
 
     hidden: tuple[int, ...]
@@ -37,7 +37,7 @@ class Schooling:
 
 
 @dataclass(frozen=True)
-class Lessons:
+class Examples:
     """For each row: its features, the classes that are right for it, its weight, and its patient's fold."""
 
     features: NDArray[np.float16]
@@ -46,18 +46,18 @@ class Lessons:
     folds: NDArray[np.int8]
 
     @classmethod
-    def of(cls, features: np.ndarray, allowed: np.ndarray, weights: np.ndarray | float, fold: int) -> "Lessons":
+    def of(cls, features: np.ndarray, allowed: np.ndarray, weights: np.ndarray | float, fold: int) -> "Examples":
         """Keep the rows that teach something: those that have weight, and rule some class out."""
         weights = np.broadcast_to(weights, len(features)).astype(np.float32)
         kept = (weights > 0) & ~allowed.all(axis=1)
         return cls(features[kept].astype(np.float16), allowed[kept], weights[kept], np.full(kept.sum(), fold, np.int8))
 
     @classmethod
-    def joined(cls, parts: Iterable["Lessons"]) -> "Lessons":
+    def joined(cls, parts: Iterable["Examples"]) -> "Examples":
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def panel(self, schooling: Schooling, seed: int) -> Panel:
+    def fitted(self, chosen: Hyperparameters, seed: int) -> Ensemble:
         """Train a network for each fold, on all the others."""
         rng = np.random.default_rng(seed)
         shares = (self.weights * (self.folds != fold) for fold in range(FOLDS))
-        return Panel(tuple(fit(self.features, self.allowed, each, rng=rng, **vars(schooling)) for each in shares))
+        return Ensemble(tuple(fit(self.features, self.allowed, each, rng=rng, **vars(chosen)) for each in shares))

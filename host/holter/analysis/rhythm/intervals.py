@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from holter.analysis.events.intervals import touches
 from holter.analysis.network import Floats
-from holter.analysis.rhythms.series import means, shifted
+from holter.analysis.series import means, shifted
 from holter.spans import Span
 
 CONDUCTED = ("N", "S")

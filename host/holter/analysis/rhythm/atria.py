@@ -7,9 +7,9 @@ resembles that average. Fibrillatory waves keep no step with the QRS: they avera
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.analysis.bands import RATE, TINY, band, cut
 from holter.analysis.network import Floats
-from holter.analysis.rhythms.series import means, shifted, sums
-from holter.analysis.rhythms.waves import RATE, TINY, band, cut
+from holter.analysis.series import means, shifted, sums
 
 # In points of a wave, which are 10 ms.
 _QRS = 13  # on each side of the R peak: the QRS begins within this

@@ -1,7 +1,5 @@
 """Looking along a series of beats or seconds: at neighbours, at means, and for stretches that hold."""
 
-from itertools import accumulate
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,21 +27,6 @@ def means(values: NDArray, before: int, after: int, weights: NDArray | None = No
     weights = np.ones((len(values), 1), np.float32) if weights is None else weights[:, None]
     total = np.maximum(sums(weights, before, after), 1e-6)
     return np.divide(sums(values * weights, before, after), total, dtype=np.float32)
-
-
-def held(odds: NDArray[np.floating], change: float) -> Mask:
-    """Return the likeliest course of a state, from its log odds at each step and the cost of each `change` of state.
-
-    This is Viterbi's path. With two states, all that the steps on one side say of a step is one number.
-    """
-
-    def carried(total: float, step: float) -> float:
-        return step + (change if total > change else -change if total < -change else total)
-
-    steps = odds.tolist()
-    forward = np.fromiter(accumulate(steps, carried), float, len(steps))
-    backward = np.fromiter(accumulate(reversed(steps), carried), float, len(steps))[::-1]
-    return forward + backward - odds > 0
 
 
 def runs(mask: Mask) -> NDArray[np.int64]:

@@ -1,0 +1,9 @@
+"""What kind of signal each moment holds, and whether a stretch without beats could have hidden one.
+
+This is evidence only: `holter.analysis.rhythm` decides what is unreadable. See docs/rhythms.md.
+"""
+
+from holter.analysis.quality.cells import CELLS, WEIGHTS, Cells, shipped
+from holter.analysis.quality.silences import Silences, Sizes
+
+__all__ = ["CELLS", "WEIGHTS", "Cells", "Silences", "Sizes", "shipped"]

@@ -1,0 +1,97 @@
+"""The evidence for second- and third-degree AV block in each interval: P waves that no beat follows.
+
+Three other things leave such a wave. A premature atrial beat may find the node refractory, but it is early and has
+another shape. A premature ventricular beat blocks the next P wave. A U wave or noise may pass for one, but keeps
+neither the sinus node's time nor its shape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from holter.analysis.events.intervals import Rhythm
+from holter.analysis.network import Floats
+from holter.analysis.rhythm import p_waves
+from holter.analysis.series import shifted
+from holter.analysis.waves import Waves
+
+# Seconds.
+_CYCLE = (0.4, 1.8)  # of the sinus node: 150 to 33 a minute
+_REFRACTORY = 0.25  # after an R peak, in which a healthy node blocks too
+_AFTER_ECTOPIC = 0.8  # the same after a premature V beat, which has entered the node from below
+_LONGEST_PR = 0.7  # to the R peak
+_ESCAPE = 1.1  # the shortest cycle of an escape rhythm in complete block: 55 a minute
+_SAME_PR = 0.04
+
+# Logarithms of ratios of intervals.
+_ON_TIME = 0.25  # the P-P interval about a QRS is up to a fifth the shorter: ventriculophasic sinus arrhythmia
+_DROPPED = 0.35  # a lost beat lengthens the interval by half at least, even at the end of a Wenckebach cycle
+_STEADY = 0.05
+
+# Log odds, of one interval.
+_BLOCKED = 2.5  # with a sure P wave of the usual shape, on time
+_LONGER = 4.0  # and more, if the interval is a cycle longer than its neighbours
+_CONDUCTED = -0.7  # too short to hold a blocked wave. So lost beats up to 7 apart are one episode
+_UNSEEN = -0.3  # long enough, but none is found
+_DISSOCIATED = 1.0  # for the third degree and against the second: steady beats, at any time after the last P wave
+
+
+class Block(NamedTuple):
+    second: Floats  # log odds in each interval
+    third: Floats
+    blocked: NDArray[np.int64]  # the peaks of the P waves that no beat follows
+
+
+def odds(rhythm: Rhythm, waves: Waves) -> Block:
+    samples, seconds, fs, p = rhythm.samples, rhythm.seconds, rhythm.fs, waves.p
+    if len(seconds) < 2 or len(p.peak) < 3:
+        never = np.full(len(seconds), _CONDUCTED, np.float32)
+        return Block(never, never, p.peak[:0])
+    within = np.searchsorted(samples, p.peak).clip(1, len(seconds)) - 1  # the interval of each P wave
+    since, until = (p.peak - samples[within]) / fs, (samples[within + 1] - p.peak) / fs
+    premature = np.isin(rhythm.labels[:-1], ("V", "F", "Q", "/")) & (shifted(seconds, -1) < _ESCAPE)
+    lost = (np.append(np.diff(within) == 0, False) & (until > _CYCLE[0])) | (until > _LONGEST_PR)
+    lost &= (since > np.where(premature[within], _AFTER_ECTOPIC, _REFRACTORY)) & rhythm.seen[within]
+
+    middles = (p.onset + p.offset) / (2 * fs)
+    before, after = np.diff(middles, prepend=-np.inf).clip(0.01, 9), np.diff(middles, append=np.inf).clip(0.01, 9)
+    cycle = np.minimum(before, after)
+    worth = np.zeros(len(cycle))
+    rows = np.flatnonzero(lost & (cycle > _CYCLE[0]) & (cycle < _CYCLE[1]))
+    likeness = np.maximum(*(p_waves.likeness(waves, rows, rows + by) for by in (-1, 1)))
+    worth[rows] = _ramp(p.confidence[rows], 0.2, 0.7) * _ramp(likeness, 0.2, 0.7)
+
+    def best(values: np.ndarray) -> np.ndarray:
+        each = np.zeros(len(seconds))
+        np.maximum.at(each, within[rows], values[rows])
+        return each
+
+    uneven = np.abs(np.log(before / after))
+    on_time = worth * (uneven < _ON_TIME)
+    found, own_cycle = best(on_time), best(cycle * (on_time > 0))
+    # In complete block every few P waves one is hidden in a QRS or a T wave.
+    found_or_hidden = np.maximum(found, best(worth * (np.abs(uneven - np.log(2)) < _ON_TIME / 2)))
+
+    neighbour = np.minimum(shifted(seconds, -1), shifted(seconds, 1)).clip(0.01)
+    longer = (seconds > np.exp(_DROPPED) * neighbour) & (np.abs(np.log(own_cycle.clip(0.01) / neighbour)) < _ON_TIME)
+    longer |= np.bincount(within, on_time, len(seconds)) > 1.5
+    nearby_cycle = ndimage.maximum_filter1d(own_cycle, 21)
+    roomy = (nearby_cycle > 0) & (seconds > np.exp(_DROPPED) * nearby_cycle)
+    absent = np.where(roomy, _UNSEEN, _CONDUCTED)
+
+    last_p = np.append(-np.inf, middles)[np.searchsorted(p.peak, samples[1:])]
+    pr = (samples[1:] / fs - last_p).clip(max=9)
+    fixed = np.any([np.abs(pr - shifted(pr, by)) < _SAME_PR for by in (-1, 1)], axis=0) & (pr < _LONGEST_PR)
+    logs = np.log(seconds.clip(0.01))
+    steady = (seconds > _ESCAPE) & np.any([np.abs(logs - shifted(logs, by)) < _STEADY for by in (-1, 1)], axis=0)
+    lean = np.where(steady & ~fixed, _DISSOCIATED, -_DISSOCIATED)
+
+    second = absent + found * (_BLOCKED + _LONGER * longer - absent - lean.clip(0))
+    third = absent + found_or_hidden * (_BLOCKED - absent + np.minimum(lean, 0) * _BLOCKED) + np.where(steady, 0, lean)
+    return Block(second.astype(np.float32), third.astype(np.float32), p.peak[worth > 0.25])
+
+
+def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return ((values - low) / (high - low)).clip(0, 1)

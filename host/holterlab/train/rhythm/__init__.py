@@ -1,0 +1,1 @@
+"""Trains the networks of `holter.analysis.quality` and of `holter.analysis.rhythm`."""
