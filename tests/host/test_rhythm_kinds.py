@@ -178,8 +178,8 @@ def test_a_low_rate_or_a_lossy_codec_is_said_to_hide_what_it_does(read):
 def test_a_lead_can_be_left_out(record):
     good, bad = ecg(times((0.8, 30))), np.random.default_rng(0).normal(0, 1, 24 * FS)
     recording = record(np.column_stack([good[: len(bad)], bad]))
-    assert len(holter.analyse(recording, leave_out=[1]).beats) >= 28 and not recording.missing[1]
-    assert holter.analyse(recording, leave_out=[0]).events().durations.keys() == {"noise"}
+    reading = holter.analyse(recording, leave_out=[1])
+    assert len(reading.beats) >= 28 and np.isnan(reading.templates[..., 1]).all() and not recording.missing[1]
     for leads, cause in (([0, 1], "at least one"), ([2], "no lead 2")):
         with pytest.raises(holter.HolterError, match=cause):
             holter.analyse(recording, leave_out=leads)

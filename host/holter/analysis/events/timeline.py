@@ -11,7 +11,7 @@ from holter.analysis.events import pacing, rate, tachycardias
 from holter.analysis.events.intervals import Rhythm, Spans, as_spans
 
 ASYSTOLE_SECONDS = 4
-"""A pause of this length is asystole, as in the alarms of the PhysioNet Challenge 2015."""
+"""A pause of this length is asystole: two cycles of the slowest escape rhythm, 30 a minute, have failed."""
 
 
 def resolved(rhythm: Rhythm, false_pauses: Spans = ()) -> Rhythm:

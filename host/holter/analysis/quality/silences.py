@@ -88,8 +88,7 @@ class Silences:
         explained = (explained | shifted(explained, 1) | shifted(explained, -1)) & ~_within(cells, waves.qrs, SURE)
         quiet = silent & (sizes.activity < np.where(explained, _STRAY, _HIDING))
         quiet |= mostly(lasting(silent & (sizes.activity < _STRAY), _LONG), quiet, 0.7)
-        artificial = touching(cells.artificial, silent & ~quiet)
-        still = lasting(quiet & ~(cells.mask(cells.absent) | cells.flagged("saturated") | artificial), _PAUSE)
+        still = lasting(quiet & ~(cells.mask(cells.absent) | cells.flagged("saturated") | cells.artificial), _PAUSE)
 
         edges = runs(silent)
         odds = _odds(cells, edges, beats, active, still, waves, sizes)
@@ -125,7 +124,7 @@ def _odds(
     p_waves = np.diff(np.searchsorted(cells.at(waves.p.peak[waves.p.confidence >= SURE]), edges))[:, 0]
     alive = active | covered(beats[cells.plain[beats], None] + (0, 1), end)
     dead = cells.flagged("flat") & lasting(cells.hum.max(axis=1) < DEAD_MV, CELLS)
-    detached = dead | cells.mask(cells.recording.lead_off) | (cells.artificial & ~still)
+    detached = dead | cells.mask(cells.recording.lead_off) | cells.artificial
     overloaded = count(cells.flagged("saturated"), firsts - _ONSET, settles + _ONSET) > 0
     overloaded |= count(still & (sizes.displacement > _DISPLACED), settles, np.minimum(settles + _ONSET, pasts)) > 1
     fading_in = ends & (lengths < _RECOVERY) & (count(sizes.activity >= _HIDING, pasts, pasts + 3) == 0)

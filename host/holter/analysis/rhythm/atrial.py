@@ -124,7 +124,9 @@ def inputs(
         own, shared = intervals[near], None
         seconds = own.lasts / waves.fs - piece.start
         for lead, live in zip(piece.bands.ecg, piece.bands.live, strict=True):
-            seen = live.take((seconds[:, None] * RATE).astype(np.int64) + (-30, -15, 0), mode="clip").all(axis=1)
+            seen = live.take((seconds[:, None] * RATE).astype(np.int64) - np.array([30, 15, 0]), mode="clip").all(
+                axis=1
+            )
             kept = (seconds[seen] >= piece.own.start) & (seconds[seen] < piece.own.stop)
             if kept.any():
                 shared = np.hstack([irregular[near], by_waves(own, waves)]) if shared is None else shared

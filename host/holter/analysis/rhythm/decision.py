@@ -119,7 +119,7 @@ def _unreadable(
     empty = np.fmin.reduce(cells.activity, axis=1) < _FLAT_MV
     causes = {
         "saturated": saturated,
-        "artificial": cells.artificial & ~still,
+        "artificial": cells.artificial,
         "flat": (cells.flagged("flat") & ~still) | mostly(silences.doubted, empty, 0.5),
         "noisy": lasting(shown[names.NOISE] & ~still, _SLIVER) | (silences.silent & ~silences.quiet) | silences.doubted,
     }

@@ -19,7 +19,8 @@ LOWEST_FS = 250
 _FEWEST, _LEAST_SHARE = 3, 0.25  # of the beats that look paced, which must show it
 _MOST_TRIED = 120  # of those beats
 _WIDE_SECONDS = 0.1  # a paced QRS lasts 120 ms or more, and its measured bounds may be 20 ms out
-_CLOCK = 0.012  # the change from one interval to the next, as a share: the wow of a tape, and a sample at 125 Hz
+_CLOCK = 0.012  # the change from one interval to the next, as a share: a sample at 125 Hz, and a little more
+_SET_RATE = 0.03  # the same from the usual paced interval, which a tape's wow moves; a sinus node drifts further
 _SAME_PR_SECONDS = 0.02
 _SPIKE_SECONDS = 0.02  # a running median of this length takes a spike out, and leaves a wide QRS
 _SPIKE_BEFORE = (-0.16, 0.0)  # seconds from the R peak
@@ -41,12 +42,14 @@ def shown(recording: Recording, rhythm: Rhythm, waves: Waves) -> bool:
 
 
 def _by_the_clock(rhythm: Rhythm, waves: Waves) -> Mask:
-    """Which beats lie between two equal intervals, and do not follow a P wave as their neighbours do."""
+    """Which beats lie between two equal intervals, or two of the set rate, and follow no P wave at a steady PR."""
     before, after = np.append(np.nan, rhythm.seconds), np.append(rhythm.seconds, np.nan)
     rows = waves.p_before(rhythm.samples)
     pr = np.where(rows >= 0, (rhythm.samples - np.append(waves.p.onset, 0)[rows]) / rhythm.fs, np.nan)
     led = np.sum([np.abs(pr - shifted(pr, by)) < _SAME_PR_SECONDS for by in (-2, -1, 1, 2)], axis=0) > 1
-    return (np.abs(before - after) < _CLOCK * after) & ~led
+    usual = np.nanmedian(before[rhythm.labelled(PACED)])
+    set_rate = np.maximum(np.abs(before - usual), np.abs(after - usual)) < _SET_RATE * usual
+    return (set_rate | (np.abs(before - after) < _CLOCK * after)) & ~led
 
 
 def _spiked(recording: Recording, samples: NDArray[np.int64]) -> Mask:

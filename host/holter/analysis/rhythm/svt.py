@@ -29,7 +29,7 @@ _UNSEEN_SECONDS = 3  # without a conducted interval: what the rate did meanwhile
 _BRIDGED_SECONDS = 60  # a run goes on through so much of that, if its rate is then the same
 _EDGE = 8  # beats at the start of a run whose labels count: later ones are compared with the run itself
 _P_AROUND = 40  # slower beats to either side, whose P waves are the usual ones
-_OTHER_P, _USUAL_P = 0.5, 0.85  # likeness
+_OTHER_P, _USUAL_P = 0.1, 0.85  # likeness. At a fast rate the T wave spoils that of the usual ones
 _MIDDLING_BPM, _BPM_A_UNIT = (
     135,
     20,

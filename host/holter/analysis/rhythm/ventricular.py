@@ -40,7 +40,8 @@ def scores(cells: Cells, sizes: Sizes, labelled: Floats | float = 0, so_far: Mas
     word = np.where(cells.flagged("noisy"), np.float32(_RECORDER_NOISY), _recorder_beats(cells))
     # VF and VT are alike, so together they compete with beats, and only then with each other.
     either, for_vf = vf + vt, np.log(vf / vt) + _FOR_VF
-    lasted = covered(runs(lasting(so_far, _LASTED)) + (0, _AFTERWARDS), len(cells)) if so_far is not None else False
+    episodes = runs(lasting(np.zeros(0, bool) if so_far is None else so_far, _LASTED))
+    lasted = covered(episodes + np.array([0, _AFTERWARDS]), len(cells))
     fibrillating = np.log(either + lasted * (_OF_NOISE * noise + _OF_BEATS * ecg))
     for_vf += lasted * np.float32(_STILL_VF)
     logs = [

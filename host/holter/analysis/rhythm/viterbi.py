@@ -1,4 +1,4 @@
-"""The likeliest course of a state over time (Viterbi 1967)."""
+"""The likeliest course of a state over time, by Viterbi's algorithm."""
 
 from collections.abc import Sequence
 

@@ -32,7 +32,8 @@ RECORDS = (datasets.DS1, datasets.SVDB.without(UNLABELLED_AF), datasets.LTAFDB_H
 
 _NOTES = {"AF": "(AFIB", "flutter": "(AFL"}
 _IMITATIONS = ("healthy", "exercise", "ectopic", "bigeminy", "atrial runs", "slow sinus", "lost beats")
-_MADE_UP = 360  # patients: a sixth in AF, a third in flutter, and the rest imitations
+_SPELLS = ("AF", "AF", "flutter", "flutter", "SVT", "wandering")  # the last has the intervals of AF, and P waves
+_MADE_UP = 560  # patients: two thirds have one of those spells, and the rest imitations
 _EXCERPTS, _EXCERPT_SECONDS = 6, 90  # of each record
 _LEAD_SETS = {"AF": 2, "flutter": 8}  # of a strip of eight leads; of any other, one
 _PLAIN_SHARE = 0.4  # of the strips of plain sinus rhythm, which teach little
@@ -86,27 +87,40 @@ def _records(data: Path, rng: Rng) -> Iterator[_Case]:
     hearts = [record for record in records if _mostly_sinus(record)]
     for number in range(_MADE_UP):
         patient = Patient(rng, Heart(rng, hearts[rng.integers(len(hearts))], donors))
-        kind = ("AF", "flutter", "flutter", *[rng.choice(_IMITATIONS)] * 3)[number % 6]
-        made = _fibrillating(patient, kind) if kind in _NOTES else rhythms.KINDS[kind](patient)
-        yield _Case(_some_leads(made.excerpt(rng, log_uniform(rng, 12, _EXCERPT_SECONDS)), rng), 1)
+        made = _with_spell(patient, rng.choice(_SPELLS)) if number % 3 else None
+        made = made or rhythms.KINDS[rng.choice(_IMITATIONS)](patient).excerpt(rng, _EXCERPT_SECONDS / 2)
+        yield _Case(_some_leads(made, rng), 1)
 
 
 def _mostly_sinus(record: Annotated) -> bool:
     return np.mean(record.labels == "N") > 0.6 and 10 * spans.total(record.reference.af) < len(record.signal)
 
 
-def _fibrillating(patient: Patient, kind: str) -> Annotated:
-    """Return AF, or flutter at one ratio of conduction or at several."""
-    rng, cycle = patient.rng, patient.rng.uniform(0.18, 0.28)
-    ratios = ([2], [2], [2], [3], [4], [2, 4], [2, 3, 4], [3, 4, 5])[rng.integers(8)]
-    times = cycle * rng.choice(ratios, 150).cumsum() + rng.normal(0, 0.015 if len(ratios) > 1 else 0.003, 150)
-    if kind == "AF":
-        times = intervals.fibrillation(rng, 150, log_uniform(rng, 0.4, 1.3)).cumsum()
-    for time in (times + rng.random()).tolist():
+def _with_spell(patient: Patient, kind: str) -> Annotated:
+    """Return one of _SPELLS, half of the time between stretches of sinus rhythm."""
+    rng, count, around = patient.rng, round(log_uniform(patient.rng, 14, 70)), 14 * patient.rng.integers(2)
+    cycle, ratios = rng.uniform(0.18, 0.28), ([2], [2], [3], [4], [2, 4], [2, 3, 4], [3, 4, 5])[rng.integers(7)]
+    times = intervals.fibrillation(rng, count, log_uniform(rng, 0.6 if kind == "wandering" else 0.4, 1.2)).cumsum()
+    if kind == "flutter":
+        times = cycle * rng.choice(ratios, count).cumsum() + rng.normal(0, 0.015 if len(ratios) > 1 else 0.003, count)
+    elif kind == "SVT":
+        times = rng.uniform(0.29, 0.52) * rng.lognormal(0, 0.01, count).cumsum()
+    p_waves = {"SVT": patient.heart.ectopic_p_waves(), "wandering": patient.heart.p_waves}.get(kind)
+    for _ in range(around):
+        patient.sinus_beat()
+    start = patient.now
+    for time in (start + times).tolist():
+        if p_waves is not None:
+            patient.p_wave(time, p_waves)
         patient.beat(time, "N")
-    patient.fibrillate(0, patient.now + 1, cycle if kind == "flutter" else None)
+    if kind in _NOTES:
+        patient.fibrillate(start, patient.now + 0.7 * (not around), cycle if kind == "flutter" else None)
+    spell = round(start * patient.heart.fs), round((patient.now + 0.1) * patient.heart.fs), _NOTES.get(kind, "(N")
+    patient.due = patient.now + patient.interval * rng.uniform(1, 1.6)
+    for _ in range(around):
+        patient.sinus_beat()
     made = patient.recording()
-    return replace(made, reference=replace(made.reference, rhythms=((0, len(made.signal), _NOTES[kind]),)))
+    return replace(made, reference=replace(made.reference, rhythms=(spell,)))
 
 
 def _some_leads(ecg: Annotated, rng: Rng) -> Annotated:
@@ -151,7 +165,7 @@ def _rows(case: _Case, by_intervals: Ensemble, noise: Noise, rng: Rng) -> Iterat
 
 
 def _beats(found: waves.Waves, bands: Bands) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
-    """Return the QRS complexes as beats. Each is put at the centre of its slopes' power, which is steadier than its peak."""
+    """Return the QRS complexes as beats. Each is at the centre of its slopes' power: steadier than its peak."""
     qrs = found.qrs.rows(found.qrs.confidence >= waves.LIKELY)
     if not len(qrs.peak):
         return qrs.peak, np.zeros(0, "U1")

@@ -42,7 +42,7 @@ _FASTEST_VT_HZ = 3.8  # 230 a minute
 _MONOMORPHIC = 0.75
 _BURIED = (0.15, 0.45)  # noise RMS over the heart's peak to peak: from where it may be unreadable, and where it is
 
-# How many excerpts: of each record with VF, in VF or VT and anywhere; of each other record; of a made-up kind in a fold.
+# How many excerpts: of each record with VF, in VF or VT and anywhere; of any other; of a made-up kind in a fold.
 _IN_VF, _BESIDE_VF, _OF_BEATS = 24, 40, 30
 _OF_VT, _DONOR_BEATS = 24, 20  # made of each record that has so many V beats
 _RUNNING_SECONDS = 0.4  # a cycle that leaves no baseline between wide beats
