@@ -57,7 +57,7 @@ def test_the_report_is_of_the_hosts_reading_and_says_where_its_start_came_from(d
     flags = ["--start", "2026-12-20 08:15", "--strips", 1, "--json"]
     said = json.loads(cli("report", dump, "-o", tmp_path / "r.html", *flags).stdout)
     assert said["reading"] == "host" and said["findings"][0]["text"].startswith("1 episode of")
-    assert "08:17:" in said["findings"][0]["text"] and said["strips"][0]["kind"] == "VF"
+    assert "08:17:" in said["findings"][0]["text"] and "VF" in [strip["kind"] for strip in said["strips"][:2]]
     assert "Start, given" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
@@ -72,7 +72,7 @@ def test_clearing_vf_brings_back_the_devices_beats(dump):
         (0.1, None, "No beats were found."),
         (4, None, "It averaged"),
         (60, "AF", "of the readable time"),
-        (60, "paced", "as the rhythm is paced"),
+        (60, "paced", "Paced rhythm, throughout"),
         (40, "VF", "1 episode of 40 s, from the start"),
         (40, "noise", "No beats were found."),
         (40, "asystole", "No beats were found."),

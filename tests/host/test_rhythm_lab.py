@@ -72,7 +72,7 @@ def test_the_bench_scores_each_trial_with_the_networks_that_never_saw_the_record
 def test_the_bench_cuts_standstills_and_keeps_its_dumps(cli, made_up, tmp_path):
     command = "bench", "rhythm", made_up, "--trials", "standstills,vf-worn", "--records", "100,418", "--keep", tmp_path
     text = cli(*command).stdout
-    assert "vf, as worn: 1 record," in text and "of 20 s of VT" in text and "standstills: 5 of 5 are pauses" in text
+    assert "vf, as worn: 1 record," in text and "of 20 s of VT" in text and "standstills: 4 of 4 are pauses" in text
     assert sorted(path.name for path in tmp_path.iterdir()) == ["100.standstills.hlt", "418.worn.hlt"]
 
 
