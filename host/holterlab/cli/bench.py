@@ -9,6 +9,7 @@ from holterlab.bench import (
     board_speed,
     classify,
     compress,
+    crowded,
     day,
     detect,
     engines,
@@ -49,4 +50,5 @@ app.command("endurance")(faults.bench_endurance)
 app.command("engines")(engines.bench_engines)
 app.command("costs")(engines.bench_costs)
 app.command("day")(board_day.bench_day)
+app.command("crowded")(crowded.bench_crowded)
 app.command("emulator")(board_speed.bench_emulator)
