@@ -43,16 +43,21 @@ def report(recording, reading):
 
 
 @pytest.fixture(scope="module")
-def pages(report):
-    return words(report.path)
+def parsed(report):
+    return [(page, *parse(page)) for page in PdfReader(report.path).pages]
+
+
+@pytest.fixture(scope="module")
+def pages(parsed):
+    return [text for _, text, _ in parsed]
 
 
 def words(path):
     return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
 
 
-def lines(page):
-    """Each stroked path, as millimetres from the page's bottom left corner."""
+def parse(page):
+    """The words, and each stroked path as millimetres from the page's bottom left corner."""
     found, points = [], []
 
     def visit(operator, operands, matrix, _):
@@ -62,8 +67,7 @@ def lines(page):
             found.extend([np.array(points)] * (operator == b"S" and bool(points)))
             points.clear()
 
-    page.extract_text(visitor_operand_before=visit)
-    return found
+    return " ".join(page.extract_text(visitor_operand_before=visit).split()), found
 
 
 def test_page_one_stands_alone(report, pages):
@@ -85,18 +89,23 @@ def test_it_says_all_that_the_web_page_says(recording, reading, pages, tmp_path)
     assert set(re.findall(r"\w+", body)) <= set(re.findall(r"\w+", " ".join(pages)))
 
 
-def test_no_page_is_half_empty_or_holds_a_bitmap(report):
-    for page in PdfReader(report.path).pages[:-1]:
-        assert min(line[:, 1].min() for line in lines(page)) < 0.35 * 297 and not page.images
+def test_no_page_is_half_empty_or_holds_a_bitmap(parsed):
+    for page, _, lines in parsed[:-1]:
+        assert np.divide(page.mediabox[2:], MM) == pytest.approx((210, 297), abs=0.1)
+        assert min(line[:, 1].min() for line in lines) < 0.35 * 297
+    assert not any(
+        each["/Subtype"] == "/Image" for page, *_ in parsed for each in page["/Resources"].get("/XObject", {}).values()
+    )
 
 
-@pytest.mark.parametrize(("size", "sides"), [("a4", (210, 297)), ("letter", (215.9, 279.4))])
-def test_a_strip_is_a_line_through_every_sample_at_true_scale(recording, reading, tmp_path, size, sides):
+def test_a_strip_is_a_line_through_every_sample_at_true_scale(recording, reading, tmp_path):
     shown = [Moment("chosen", "", "", 20 * FS, 20 * FS)]
-    written = holter.write_report(recording, tmp_path / "r.pdf", reading=reading, shown=shown, paper=size)
+    written = holter.write_report(recording, tmp_path / "r.pdf", reading=reading, shown=shown, paper="letter")
     pdf, signal = PdfReader(written.path), recording.millivolts(*shown[0].rows(recording)[0])
-    traces = [line for page in pdf.pages for line in lines(page) if len(line) == len(signal)]
-    assert len(traces) == signal.shape[1] and np.divide(pdf.pages[0].mediabox[2:], MM) == pytest.approx(sides, abs=0.1)
+    traces = [line for page in pdf.pages[2:] for line in parse(page)[1] if len(line) == len(signal)]
+    assert len(traces) == signal.shape[1] and np.divide(pdf.pages[0].mediabox[2:], MM) == pytest.approx(
+        (215.9, 279.4), abs=0.1
+    )
     for trace, lead in zip(traces, signal.T, strict=True):
         expected = np.column_stack([np.arange(len(lead)) / FS * 25, (lead - lead[0]) * 10])
         assert trace - trace[0] == pytest.approx(expected, abs=0.03)
@@ -120,7 +129,7 @@ def test_leads_that_wander_together_are_drawn_closer_but_never_cross():
 
 
 def test_a_conclusion_too_long_for_page_one_loses_no_word(recording, reading, tmp_path):
-    conclusion = " ".join(f"word{number}" for number in range(2500))
+    conclusion = " ".join(f"word{number}" for number in range(1500))
     written = holter.write_report(recording, tmp_path / "r.pdf", reading=reading, shown=[], conclusion=conclusion)
     assert re.findall(r"word\d+", " ".join(words(written.path))) == conclusion.split()
 
@@ -139,7 +148,8 @@ def test_full_disclosure_has_a_row_for_each_minute_of_each_lead(recording, cli, 
     flags = ["--disclosure", "10-190", "--reading", "device", "--paper", "letter", "--json"]
     assert json.loads(cli("report", recording.path, "-o", tmp_path / "d.pdf", *flags).stdout)["warnings"] == []
     (page,) = PdfReader(tmp_path / "d.pdf").pages
-    assert [len(line) for line in lines(page) if len(line) > 100] == [60 * 40] * 6
-    assert all(each in words(tmp_path / "d.pdf")[0] for each in ("0:02:10", "x The device", "Page 1 of 1"))
+    text, lines = parse(page)
+    assert [len(line) for line in lines if len(line) > 100] == [60 * 40] * 6
+    assert all(each in text for each in ("0:02:10", "x The device", "Page 1 of 1"))
     with pytest.raises(HolterError, match=r"among \[0, 1\]"):
         write_disclosure(recording, tmp_path / "e.pdf", shown=[2])

@@ -16,7 +16,7 @@ from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
 from holter.dump import Recording
 from holter.report import assessed, intervals, methods, periods
-from holter.report.moments import Moment, cause, pause_weight
+from holter.report.moments import Moment, cause, pause_weight, sinus_extreme
 from holter.report.symptoms import ALONE, REACH_SECONDS, Symptom, symptoms
 from holter.report.wording import (
     Clock,
@@ -83,9 +83,7 @@ class Findings:
 
     @cached_property
     def sinus_extremes(self) -> tuple[Event | None, Event | None]:
-        if not self.events.named:
-            return None, None
-        return self.events.extreme("lowest", names.SINUS), self.events.extreme("highest", names.SINUS)
+        return sinus_extreme(self.events, "lowest"), sinus_extreme(self.events, "highest")
 
     @property
     def st_peak(self) -> Episode:
@@ -208,8 +206,9 @@ class Findings:
         text += f" ({halves[0]:.0f} by day, {halves[1]:.0f} by night)" if halves and all(halves) else ""
         if not (slowest and fastest):
             return Finding(Weight.ROUTINE, "Heart rate", f"{text}.")
-        low, high = sinus[0] or slowest, sinus[1] or fastest
-        text += ". In sinus rhythm it ran" if sinus[0] else ","
+        low, high = (sinus[0], sinus[1]) if sinus[0] and sinus[1] else (slowest, fastest)
+        frequent = any((events.burden(label) or 0) >= _FREQUENT_PERCENT for label in "VS")
+        text += f". In sinus rhythm{', where free of ectopy,' * frequent} it ran" if all(sinus) else ","
         text += f" from {low.bpm:.0f} at {self._when(low.first)} to {high.bpm:.0f} at {self._when(high.first)}"
         for way, extreme, own in (("down", slowest, low), ("up", fastest, high)):
             if round(extreme.bpm) != round(own.bpm):

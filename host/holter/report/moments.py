@@ -14,7 +14,7 @@ from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode
 from holter.dump import Recording
-from holter.report import paper
+from holter.report import methods, paper
 from holter.report.wording import counted, duration, lead_name, pause_length, signed
 from holter.spans import Span
 
@@ -72,10 +72,11 @@ def choose(recording: Recording, events: Events, st: Sequence[Episode], most: in
     present = [kind for kind in events.named if len(events[kind.name])]
     groups = [(kind.weight(events[kind.name]), _onsets(events, kind, most)) for kind in present]
     groups.append((pause_weight(events["pause"]), _pauses(events, most)))
+    doubted = st and (methods.front_end_shifts_st(recording) or methods.wide_qrs(reading))
     moments = [
         *_predominant(events, reading),
         *(moment for _, group in sorted(groups, key=lambda group: group[0]) for moment in group),
-        *_st_peaks(recording, reading, st, most),
+        *_st_peaks(recording, reading, st, 1 if doubted else most),
         *_rates(events),
         *(moment for label in _ORIGINS for moment in _ectopy(events, label, most)),
         *_paced_beat(events),
@@ -90,6 +91,14 @@ def choose(recording: Recording, events: Events, st: Sequence[Episode], most: in
 
 def pause_weight(pauses: np.recarray) -> Weight:
     return Weight.URGENT if pauses.seconds.max(initial=0) >= _LONG_PAUSE_SECONDS else Weight.NOTABLE
+
+
+def sinus_extreme(events: Events, which: str) -> Event | None:
+    """The window of normal beats in sinus rhythm with the "lowest" or "highest" rate, if there is one."""
+    if not events.named or not (window := events.extreme(which, names.SINUS)):
+        return None
+    first, last = np.searchsorted(events.rhythm.samples, [window.first, window.last])
+    return window if (events.rhythm.labels[first : last + 1] == "N").all() else None
 
 
 def cause(events: Events, window: Event) -> str:
@@ -178,7 +187,7 @@ def _rates(events: Events) -> Iterator[Moment]:
         return Moment(kind, title, detail, window.first, window.last, whole=whole)
 
     for which, spell in (("highest", "tachycardia"), ("lowest", "bradycardia")):
-        overall, sinus = events.extreme(which), events.extreme(which, names.SINUS) if events.named else None
+        overall, sinus = events.extreme(which), sinus_extreme(events, which)
         if sinus and sinus != overall:
             yield moment(f"{which} sinus rate", f"{which.capitalize()} sinus rate", sinus)
         if overall:
@@ -199,7 +208,9 @@ def _pauses(events: Events, most: int) -> Iterator[Moment]:
 def _ectopy(events: Events, label: str, most: int) -> Iterator[Moment]:
     origin = _ORIGINS[label]
     title = f"Slow {origin.lower()} run" if events.named else f"{origin} run"
-    for row, among in _longest_and_fastest(events.slow_runs(label), "beats", most if label == "V" else 1):
+    runs = events.slow_runs(label)
+    ordinary = label == "S" and events.named
+    for row, among in _longest(runs, "beats", 1) if ordinary else _longest_and_fastest(runs, "beats", most):
         detail = f"{counted(row.beats, 'beat')} at {row.bpm:.0f} bpm"
         yield Moment(f"{label} run", title, detail, row.first, row.last, among, whole=True)
 

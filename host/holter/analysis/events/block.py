@@ -24,5 +24,4 @@ AV_BLOCK = Kind(
     lambda rhythm, _: rhythm.episodes(*names.BLOCKS),
     lambda rows: Weight.URGENT if (rows.bpm < _SLOW_BPM).any() else Weight.NOTABLE,
     _figures,
-    strips=2,
 )
