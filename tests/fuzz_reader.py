@@ -18,7 +18,7 @@ def number(value):
     return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
 
 
-def frame(kind, payload, seed=0, version=1):
+def frame(kind, payload, seed=0, version=frames.VERSION):
     body = frames.SYNC + bytes([version << 4 | kind]) + number(len(payload)) + payload
     return body + zlib.crc32(body, seed).to_bytes(4, "little")
 
@@ -29,10 +29,10 @@ def split(dump):
     return list(frames.scan(io.BytesIO(dump), lambda kind: seed * (kind >= frames.DATA)))
 
 
-def join(parts):
+def join(parts, version=frames.VERSION):
     """Return a dump of (kind, payload) pairs, the first of which is the description."""
     seed = zlib.crc32(parts[0][1])
-    return b"".join(frame(kind, bytes(payload), seed * (kind >= frames.DATA)) for kind, payload in parts)
+    return b"".join(frame(kind, bytes(payload), seed * (kind >= frames.DATA), version) for kind, payload in parts)
 
 
 def mutate(dump, chance):
@@ -51,7 +51,7 @@ def mutate(dump, chance):
         payload[at : at + 1] = number(chance.getrandbits(chance.choice([14, 30, 62])))
     else:
         part[0] = chance.randrange(16)
-    return join(parts)
+    return join(parts, dump[2] >> 4)
 
 
 def exercise(path):

@@ -58,7 +58,9 @@ def test_a_start_that_was_worked_out_is_still_marked():
 
 
 def test_every_codec_has_a_dump_of_the_present_version():
-    assert {f"v{frames.VERSION}-{codec}" for codec in codecs.MODULES} <= {path.stem for path in FOLDER.glob("*.hlt")}
+    assert {f"v{number}-{codec}" for codec in codecs.MODULES for number in {1, codecs.version(codec)}} <= {
+        path.stem for path in FOLDER.glob("*.hlt")
+    }
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.settings")), ids=lambda path: path.stem)
@@ -142,10 +144,10 @@ def add_missing():
     ecg = synthetic.generate(50, 250, seed=7, ectopy=0.15)
     ecg.counts[9000:9200, 1] = holter.INVALID
     for codec in codecs.MODULES:
-        if not (path := FOLDER / f"v{frames.VERSION}-{codec}.hlt").exists():
+        if not (path := FOLDER / f"v{codecs.version(codec)}-{codec}.hlt").exists():
             holter.replay(replace(ecg.source(), start=datetime(2026, 1, 2, 3, 4, 5)), path, codec=codec)
             _describe(path)
-    if not (path := FOLDER / f"v{frames.VERSION}-worked-out.hlt").exists():
+    if not (path := FOLDER / "v1-worked-out.hlt").exists():
         holter.replay(
             replace(synthetic.generate(10, 250, leads=1, seed=7).source(), start=None, time_of_day=None), path
         )
@@ -153,7 +155,7 @@ def add_missing():
         _describe(path)
     fitted = Options(codec="wavelet", fit="24h")
     for name, options in (("pico", fitted), ("healthypi5", Options()), ("pico2", fitted)):
-        if not (path := FOLDER / f"v{frames.VERSION}-{name}.settings").exists():
+        if not (path := FOLDER / f"v1-{name}.settings").exists():
             path.write_text(json.dumps(device_settings(boards.load(name), options)) + "\n")
 
 

@@ -13,7 +13,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from holterfw.protocols import Sink
 
-_VERSION = const(1)
 _DESCRIPTION = const(0)
 _ENDING = const(1)
 _DATA = const(4)  # + 1 if it opens a group, + 2 if it closes one
@@ -38,9 +37,10 @@ def _append_samples(out: bytearray, samples: int) -> None:
 
 
 class FrameWriter:
-    """Appends frames to `sink`."""
+    """Appends frames to `sink`. `version` is that of the format, which is the codec's."""
 
-    def __init__(self, sink: "Sink", description: bytes) -> None:
+    def __init__(self, sink: "Sink", description: bytes, version: int = 1) -> None:
+        self._version = version << 4
         self.size = 0  # bytes written
         self._sink = sink
         self._description = description
@@ -93,7 +93,7 @@ class FrameWriter:
         length = 0
         for part in parts:
             length += len(part)
-        head = bytearray((0xEC, 0x61, _VERSION << 4 | kind))
+        head = bytearray((0xEC, 0x61, self._version | kind))
         _append_number(head, length)
         for part in (head,) + parts:
             crc = crc32(part, crc)

@@ -64,6 +64,7 @@ class Recorder:
         self._coder.scratch = history.scratch
         self._codec = codecs.load(settings["codec"])(settings, self._coder)
         self._coder.reserve(self._codec.worst + _FRAME_BYTES)
+        self._longest_frame = getattr(self._codec, "FRAME_SECONDS", _UNSAVED_SECONDS) * self._fs
         self._notes = NoteWriter(history)
         self._band = None
         if settings.get("band"):
@@ -83,7 +84,7 @@ class Recorder:
         self._start_segment()
         started = started() if callable(started) else started
         description = settings["description"] + ("t" + started + "\n" if started else "")
-        self._frames = FrameWriter(sink, description.encode())
+        self._frames = FrameWriter(sink, description.encode(), getattr(self._codec, "VERSION", 1))
         gc.threshold(-1)
 
     @property
@@ -186,7 +187,9 @@ class Recorder:
             self._write_frame(last or self._coded - self._group >= codec.GROUP_SECONDS * self._fs)
             self._frames.flush()
             self._saved = self._coded - codec.held
-        elif self._coder.room() < codec.worst or self._notes.full():
+        elif (
+            self._coder.room() < codec.worst or self._notes.full() or self._coded - self._framed >= self._longest_frame
+        ):
             self._write_frame(False)
 
     def _write_frame(self, closes_group: bool) -> None:

@@ -1,11 +1,11 @@
-"""Work spread over every core, in processes."""
+"""Work spread over every core: in processes, or in threads if it is done in C."""
 
 import multiprocessing
 import os
 import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
@@ -24,6 +24,14 @@ def count() -> int:
         raise HolterError(f"HOLTER_JOBS is `{asked}`, which is not a number of cores")
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(max(int(asked or allowed or 1), 1), _MOST_JOBS)
+
+
+def threaded(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Return `function` of each item, from a thread for each."""
+    if len(items) <= 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(len(items)) as pool:
+        return list(pool.map(function, items))
 
 
 def as_done(

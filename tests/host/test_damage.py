@@ -15,7 +15,7 @@ import fuzz_reader
 import holter
 import holtercc
 from holter import INVALID, HolterError, spans, synthetic
-from holter.dump import codecs, frames
+from holter.dump import codecs, frames, groups
 from rig import dump_of, opened
 
 ECG = synthetic.generate(200)
@@ -41,9 +41,9 @@ def test_a_dump_cut_at_any_byte_gives_every_whole_frame_before_the_cut(tmp_path)
     found = fuzz_reader.split(dump)
     ends = [(each.offset + each.size, each) for each in found]
     for cut in range(ends[0][0], len(dump) + 1):
-        cursors = [frames.Cursor(each.payload) for end, each in ends if end <= cut and each.kind >= frames.DATA]
+        parts = [groups.parse_part(each, 125)[0] for end, each in ends if end <= cut and each.kind >= frames.DATA]
         recording = opened(tmp_path, dump[:cut])
-        assert recording.samples == max((cursor.samples() + cursor.samples() for cursor in cursors), default=0)
+        assert recording.samples == max((part.start + part.count - part.held for part in parts), default=0)
         assert bool(recording.warnings) == (cut < len(dump))
         if cut % 50 == 0:
             assert np.array_equal(recording.counts(), counts[: recording.samples])
@@ -73,7 +73,7 @@ def test_damage_across_the_edge_of_two_frames_loses_at_most_a_minute(tmp_path, d
 def test_the_second_half_alone_keeps_its_time_and_its_beats(tmp_path, dump):
     whole = opened(tmp_path, dump).beats.samples
     recording = opened(tmp_path, dump[len(dump) // 2 :])
-    assert 100 <= lost_seconds(recording) <= 130
+    assert 100 <= lost_seconds(recording) <= 100 + 48  # and the rest of a group
     assert np.array_equal(recording.beats.samples, whole[whole >= recording.gaps[0][1]])
 
 
@@ -95,7 +95,7 @@ def test_a_frame_is_found_across_the_scanners_chunks(tmp_path, dump):
     [
         (b"time,ecg\n0,1\n", "not a microholter dump"),
         (np.random.default_rng(0).bytes(300_000), "not a microholter dump"),
-        (fuzz_reader.frame(0, b"anything", version=2), "format version 2"),
+        (fuzz_reader.frame(0, b"anything", version=frames.VERSION + 1), f"format version {frames.VERSION + 1}"),
         (fuzz_reader.frame(0, b"r360\nlII\t200\t0\t12\ncneural\n"), "codec 'neural'"),
         (fuzz_reader.frame(0, b"r1e99\nlII\t200\t0\t12\n"), "impossible rate"),
         (fuzz_reader.frame(0, b"r360\nlII\t0\t0\t12\n"), "impossible lead"),
@@ -130,6 +130,7 @@ def test_fuzzed_dumps_of_every_codec_under_the_sanitizers(tmp_path):
     paths = [tmp_path / f"{codec}.hlt" for codec in codecs.MODULES]
     for path in paths:
         path.write_bytes(dump_of(ECG.counts[: 30 * 360], codec=path.stem))
+    paths.append(Path(fuzz_reader.__file__).parent / "released/v1-lossless.hlt")
     environment = {
         **os.environ,
         "HOLTER_CFLAGS": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all",

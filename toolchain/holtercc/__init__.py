@@ -41,8 +41,14 @@ def build(name: str, key: bytes, source: Callable[[], str], flags: Sequence[str]
 
 
 @cache
-def load(path: Path, declarations: str) -> tuple[Any, Any]:
-    """Return cffi's `(ffi, lib)` for a C file, which may include headers from its own folder and the one above."""
+def load(path: Path, declarations: str | None = None) -> tuple[Any, Any]:
+    """Return cffi's `(ffi, lib)` for a C file, which may include headers from its own folder and the one above.
+
+    By default the declarations are those between the file's comments BEGIN DECLARATIONS and END DECLARATIONS.
+    """
+    if declarations is None:
+        text = path.read_text(encoding="utf-8")
+        declarations = text.partition("/* BEGIN DECLARATIONS */")[2].partition("/* END DECLARATIONS */")[0]
     folders = [path.parent, path.parent.parent]
     files = [path, *(header for folder in folders for header in sorted(folder.glob("*.h")))]
     key = b"".join(file.read_bytes() for file in files)

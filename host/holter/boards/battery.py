@@ -16,7 +16,7 @@ class _Cost(NamedTuple):
 
 # For each lead: the analysis, any filters and the codec. `holter bench battery` holds these against real records.
 _CODECS = {
-    "lossless": _Cost(2.5e6, 1.9e6),
+    "lossless": _Cost(2.5e6, 2.05e6),
     "wavelet": _Cost(4e6, 2.7e6),
     "wavelet-fractal": _Cost(5.5e6, 4.5e6),
     "fractal": _Cost(8e6, 4.8e6),

@@ -9,8 +9,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from typing import BinaryIO
 
-import numpy as np
-
 from holter.dump import frames, groups, notes
 from holter.dump.description import Description
 from holter.dump.errors import Corrupt
@@ -51,9 +49,9 @@ class Contents:
 
 def gather(file: BinaryIO, name: str, size: int) -> Contents:
     """Read a dump from end to end, in memory that grows only with its beats and events."""
-    text = _find_description(file, name)
+    text, version = _find_description(file, name)
     try:
-        contents = Contents(Description.parse(text))
+        contents = Contents(replace(Description.parse(text), version=version))
     except Corrupt as error:
         raise HolterError(f"{name} is not a usable dump: {error}") from None
     contents.start_origin = RECORDED if contents.description.time_of_day is not None else None
@@ -66,8 +64,8 @@ def gather(file: BinaryIO, name: str, size: int) -> Contents:
     return contents
 
 
-def _find_description(file: BinaryIO, name: str) -> bytes:
-    """Return the first whole copy of the description, wherever it is."""
+def _find_description(file: BinaryIO, name: str) -> tuple[bytes, int]:
+    """Return the first whole copy of the description, wherever it is, and the version of its frame."""
     for frame in frames.scan(file, lambda kind: 0 if kind < frames.DATA else None):
         if frame.version > frames.VERSION:
             raise HolterError(
@@ -75,9 +73,9 @@ def _find_description(file: BinaryIO, name: str) -> bytes:
                 f"{frames.VERSION}: install a newer microholter"
             )
         if frame.kind == frames.DESCRIPTION:
-            return frame.payload
+            return frame.payload, frame.version
         if frame.kind == frames.ENDING and (ending := _parse_ending(frame.payload)):
-            return ending[2]
+            return ending[2], frame.version
     file.seek(0)
     head = file.read(3)
     if not head:
@@ -103,7 +101,7 @@ def _parts(file: BinaryIO, text: bytes, size: int, contents: Contents) -> Iterat
     """Yield the data frames, noting the ending, a start and the damage on the way."""
     seed, fs, covered = zlib.crc32(text), contents.description.fs, 0
     for frame in frames.scan(file, lambda kind: 0 if kind < frames.DATA else seed):
-        if frame.version != frames.VERSION:
+        if frame.version != (1 if frame.kind == frames.START else contents.description.version):
             continue
         if frame.offset > covered:
             contents.damage.append((covered, frame.offset))
@@ -127,7 +125,7 @@ def _parts(file: BinaryIO, text: bytes, size: int, contents: Contents) -> Iterat
 
 def _add(contents: Contents, group: Group, found: notes.Notes) -> None:
     start, length = group.start, group.past - group.start
-    group.beats, group.labels = np.array(found.beats, np.int32), bytes(found.labels)
+    group.beats, group.labels = found.beats, found.labels
     contents.groups.append(group)
     contents.buttons += [start + at for at in found.buttons if at < length]
     for at, levels in found.st:

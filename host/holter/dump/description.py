@@ -61,6 +61,7 @@ class Description:
     options: dict[str, str] = field(default_factory=dict)
     start: datetime | None = None
     time_of_day: time | None = None  # of the start; it may be known without the date
+    version: int = field(default=1, compare=False)  # of the format: the frames say it, and not the text
 
     def text(self) -> str:
         """Return the lines that the firmware stores, leaving out what has its default value."""

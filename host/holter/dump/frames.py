@@ -9,7 +9,7 @@ from typing import BinaryIO
 from holter.dump.errors import Corrupt
 
 SYNC = b"\xec\x61"
-VERSION = 1
+VERSION = 2  # the latest. A dump has the earliest that its codec allows, so that most readers can read it
 DESCRIPTION, ENDING, START, DATA = 0, 1, 2, 4
 OPENS, CLOSES = 1, 2  # added to DATA
 
@@ -60,7 +60,7 @@ class Frame:
 def start_frame(start: datetime) -> bytes:
     """Return the one frame that a host writes: a start that it has worked out."""
     payload = start.isoformat().encode()
-    frame = SYNC + bytes([VERSION << 4 | START, len(payload)]) + payload
+    frame = SYNC + bytes([1 << 4 | START, len(payload)]) + payload
     return frame + zlib.crc32(frame).to_bytes(4, "little")
 
 

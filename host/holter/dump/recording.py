@@ -15,8 +15,9 @@ import numpy.typing as npt
 from holter import arguments, spans
 from holter.dump import codecs, notes
 from holter.dump.contents import GIVEN, Contents, gather
+from holter.dump.decoder import INVALID, LABELS, Counts, Decoder
 from holter.dump.errors import Corrupt
-from holter.dump.groups import Group, Packet
+from holter.dump.groups import Group
 from holter.errors import HolterError, worded
 from holter.files import PathLike
 from holter.spans import Span
@@ -28,12 +29,6 @@ if TYPE_CHECKING:
 Moment = Time | datetime
 """A time since the start, or a date and time."""
 
-Counts = npt.NDArray[np.int32]
-
-INVALID = -(1 << 31)
-"""The count of a sample that is missing."""
-
-_LABELS = np.array(list(notes.LABELS))
 _GAP_BLOCK = 1 << 16
 _ST_REFERENCE_SECONDS = 30
 
@@ -106,7 +101,7 @@ class Recording:
         self.ending = contents.ending  # why the recording ended; None if it was never closed
         self.buttons = contents.buttons
         self._contents = contents
-        self._latest: tuple[Group, Counts] | None = None
+        self._latest: Decoder | None = None  # which keeps the latest groups
 
     def __repr__(self) -> str:
         names = ", ".join(lead.name for lead in self.leads)
@@ -179,7 +174,7 @@ class Recording:
         labels = b"".join(
             group.labels[: len(kept)] for group, kept in zip(self._contents.groups, samples[1:], strict=True)
         )
-        return Beats(np.concatenate(samples), _LABELS[np.frombuffer(labels, np.uint8)])
+        return Beats(np.concatenate(samples), LABELS[np.frombuffer(labels, np.uint8)])
 
     @cached_property
     def st(self) -> StTrend:
@@ -291,7 +286,7 @@ class Recording:
         if beats:
             inside = slice(*np.searchsorted(self.beats.samples, [first, past]))
             labels = pd.Series(self.beats.labels[inside], index[self.beats.samples[inside] - first])
-            frame["beat"] = labels.astype(pd.CategoricalDtype(_LABELS))
+            frame["beat"] = labels.astype(pd.CategoricalDtype(LABELS))
         uncalibrated = [name for name, lead in zip(columns, self.leads, strict=True) if not lead.calibrated]
         frame.attrs = {"fs": self.fs, "uncalibrated": uncalibrated}
         return frame
@@ -354,32 +349,12 @@ class Recording:
         return spans.merge(span for state in states if state & mask == wanted for span in states[state])
 
     def _decode(self, group: Group) -> Counts:
-        if self._latest and self._latest[0] is group:
-            return self._latest[1]
+        decoder = self._latest = self._latest or Decoder(self.dump, self._contents, self.missing)
         try:
-            counts = codecs.decoder(self.description.codec)(self.description, self._packets(group))
+            return decoder.counts(group)
         except Corrupt as error:
             at = format_time(group.start / self.fs)
             raise HolterError(f"{self.path.name} cannot be decoded at {at}: {error}") from None
-        for lead, missing in enumerate(self.missing):
-            index = bisect.bisect_right(missing, group.start, key=lambda span: span[1])
-            while index < len(missing) and missing[index][0] < group.past:
-                counts[max(missing[index][0] - group.start, 0) : missing[index][1] - group.start, lead] = INVALID
-                index += 1
-        self._latest = group, counts
-        return counts
-
-    def _packets(self, group: Group) -> list[Packet]:
-        beats, labels = group.beats.astype(np.int64), _LABELS[np.frombuffer(group.labels, np.uint8)]
-        packets = []
-        with self.dump.open("rb") as file:
-            for part in group.parts:
-                file.seek(part.code_offset)
-                first = part.start - group.start
-                own = slice(*np.searchsorted(beats, [first, first + part.count]))
-                code, closes = file.read(part.code_size), part.summary is not None
-                packets.append(Packet(code, part.start, part.count, part.held, closes, beats[own], labels[own]))
-        return packets
 
 
 def read(path: PathLike, start: datetime | time | str | None = None) -> Recording:

@@ -1,4 +1,4 @@
-"""The decoder of the lossless codec."""
+"""The decoder of the lossless codec's version 1."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -20,13 +20,13 @@ int decode(const uint8_t *data, void *sizes, void *counts, void *bell, void *inv
 
 
 @cache
-def _bell() -> tuple[npt.NDArray[np.int32], npt.NDArray[np.int16]]:
+def bell() -> tuple[npt.NDArray[np.int32], npt.NDArray[np.int16]]:
     """Return the distribution function, and a rough inverse of it from which the decoder starts its search."""
     root = 2148 * 4096 // (2148 + np.arange(-255, 256, 2, dtype=np.int64) ** 2)
     below = np.concatenate([[0], np.cumsum((root**2 >> 12) ** 2 >> 4)])
-    bell = below * 32703 // below[-1]
-    inverse = np.interp(np.arange(8, 32768, 16) - 32, bell, np.arange(-32768, 32769, 256))
-    return bell.astype(np.int32), np.clip(inverse, -32767, 32767).astype(np.int16)
+    table = below * 32703 // below[-1]
+    inverse = np.interp(np.arange(8, 32768, 16) - 32, table, np.arange(-32768, 32769, 256))
+    return table.astype(np.int32), np.clip(inverse, -32767, 32767).astype(np.int16)
 
 
 def decode(description: Description, packets: Sequence[Packet]) -> npt.NDArray[np.int32]:
@@ -37,7 +37,7 @@ def decode(description: Description, packets: Sequence[Packet]) -> npt.NDArray[n
     shapes = np.zeros(len(out), np.uint8)
     for packet in packets:
         shapes[packet.beats] = np.where((packet.labels == "N") | (packet.labels == "S"), 1, 2)
-    buffers = [ffi.from_buffer(array) for array in (sizes, counts, *_bell(), shapes, out)]
+    buffers = [ffi.from_buffer(array) for array in (sizes, counts, *bell(), shapes, out)]
     if packets[-1].held or lib.decode(b"".join(packet.payload for packet in packets), *buffers, *out.shape):
         raise Corrupt("a lossless frame is no encoder's")
     return out
