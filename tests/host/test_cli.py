@@ -128,6 +128,7 @@ def test_bench_speed_gives_every_figure(folder, cli, monkeypatch):
     assert said["rp2040py_cycles_per_second"] is None
     assert min(said[key] for key in ("cycles_per_second", "samples_per_second", "replay_seconds", "xqrs_seconds")) > 0
     assert 10e6 < long["replay_bytes"] < 400e6
+    assert min(long["xqrs_seconds"], said["start_seconds"]) > 0
 
 
 def test_usage_is_exit_status_2(cli):
