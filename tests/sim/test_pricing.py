@@ -51,9 +51,11 @@ def incurred(tmp_path_factory):
     root = tmp_path_factory.mktemp("priced")
     (root / "sample.py").write_text(SOURCE)
 
-    def count(kind, function, *arguments, price=None, collection=(0, 1)):
+    def count(kind, function, *arguments, price=None, collection=(0, 1), free_heap=None):
         kinds = {each.name.lower(): Price(0, 0, []) for each in Kind} | {kind.name.lower(): price or Price(1, 0, [])}
         machine = Machine(root=root, prices=Prices(40, *collection, kinds))
+        if free_heap is not None:
+            machine.clock.ledger.set_free_heap(free_heap)
         module = machine.load("sample")
         before = machine.clock.busy
         getattr(module, function)(*arguments)
@@ -119,6 +121,7 @@ def test_a_long_run_costs_its_mean_while_the_caches_are_not_followed(incurred):
 def test_garbage_pays_its_share_of_a_collection(incurred):
     price, view = Price(0, 32, []), memoryview(b"abc")
     assert incurred(Kind.SLICE, "garbage", view, price=price, collection=(1_000_000, 64_000)) == 500
+    assert incurred(Kind.SLICE, "garbage", view, price=price, collection=(1_000_000, 1), free_heap=16_000) == 2000
 
 
 def test_the_prices_are_stored_as_they_are_read():

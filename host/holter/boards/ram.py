@@ -37,6 +37,11 @@ class Footprint(NamedTuple):
     heap_bytes: int  # the heap's size, which on an ESP32 is what the firmware's kernels leave
 
     @property
+    def garbage_bytes(self) -> int:
+        """The heap that garbage can fill between two collections."""
+        return self.heap_bytes - self.ram_bytes - _INTERPRETER - _HOLES
+
+    @property
     def free_share(self) -> float:
         """The part of the heap that stays free."""
         return 1 - (self.ram_bytes + _INTERPRETER) / self.heap_bytes

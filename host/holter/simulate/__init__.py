@@ -158,7 +158,7 @@ def _warnings(request: Request, recorded: engines.Recorded, later: list[Path]) -
         cause = ideal if request.frontend == "ideal" else f"{lost:,.2f} s could not be sampled"
         warnings.append(f"{cause}, and are gaps")
     warnings += codec_warnings(options.codec, source.fs)
-    warnings += ram.warnings(request.board, settings, ram.footprint(request.board, settings).ram_bytes)
+    warnings += ram.warnings(request.board, settings, request.footprint.ram_bytes)
     if options.fit is not None:
         recording = read(request.output)
         warnings += st_warnings(recording)

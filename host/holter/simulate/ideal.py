@@ -22,6 +22,7 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
         clock_hz=board.clock_hz,
         realtime=request.realtime,
         profile=request.profile,
+        free_heap=request.free_heap,
         prices=prices(board.mcu.family, board.clock_hz),
     )
     return Recorded(run)

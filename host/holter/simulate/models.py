@@ -68,6 +68,8 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
     meter, warnings = None, []
     for boot in model.boots():
         model.settings = request.settings(boot.cpu.signal_seconds)
+        if request.free_heap is not None:
+            boot.cpu.clock.ledger.set_free_heap(request.free_heap)
         watcher = _Meter(boot, request.profile and meter is None)
         with watcher.profiler.watching() if watcher.profiler else nullcontext():
             reset = boot.run()

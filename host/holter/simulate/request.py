@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holter.boards import Board
+from holter.boards import Board, ram
 from holter.boards.device import device_settings, player_settings
 from holter.dump import INVALID
 from holter.errors import HolterError
@@ -70,6 +70,16 @@ class Request:
         if self.frontend == "board":
             return device_settings(self.board, self.options, origin, name=source.name, **start)
         return player_settings(self.board, self.options, replace(source, origin=origin), **start)
+
+    @cached_property
+    def footprint(self) -> ram.Footprint:
+        """What the whole firmware takes of the board's heap."""
+        return ram.footprint(self.board, self.settings())
+
+    @property
+    def free_heap(self) -> int | None:
+        """What decides how often an RP2 collects garbage. An ESP32's heap grows, and its prices allow for that."""
+        return self.footprint.garbage_bytes if self.board.mcu.code_in_heap else None
 
     def faults(self) -> "Faults":
         """Return what is to go wrong, in seconds of the source."""

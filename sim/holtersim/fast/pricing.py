@@ -6,6 +6,7 @@ looked at in the first two runs of the operation, and taken to be of that sort f
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
 from typing import Any
@@ -24,6 +25,7 @@ _ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
     (Kind.SET_ITEM, dict): Kind.DICT_ITEM,
 }
 _POINTER_BYTES = 4
+_LEAST_FREE_BYTES = 12_000  # a firmware that leaves less would not run on a board, but can be replayed
 _LOOKS = 2  # at an operation's subject, since the first run may add to it
 _LOOKS_AT_NONE = 256  # in a condition, where it often stands for an object that is yet to be made
 # Each of MicroPython's own methods is given this many lines of `Prices.other_flash`. This alone is fitted to the
@@ -116,6 +118,12 @@ class Ledger:
         others = _lines(tuple(map(tuple, self._prices.other_flash)))
         state.others = (0, len(others), others)
         return state
+
+    def set_free_heap(self, free_bytes: int) -> None:
+        """Let garbage pay for a collection each time that it has filled this much of the heap."""
+        self._prices = replace(self._prices, free_bytes=max(free_bytes, _LEAST_FREE_BYTES))
+        for kind in Kind:
+            self.state.prices[kind].cycles = self._prices.cycles(kind)
 
     def add(self, module: ModuleType, operations: bytecode.Operations, compiled: mpy.Mpy) -> Account:
         """Give a module, before it is run, the globals that its instrumented code uses."""

@@ -66,10 +66,16 @@ def record(
     realtime: bool = False,
     started: str | None = None,
     profile: bool = False,
+    free_heap: int | None = None,
     prices: Prices | None = None,
 ) -> Run:
-    """Record `blocks` with the firmware, as set by `settings`, and hand the dump's bytes to `write`."""
+    """Record `blocks` with the firmware, as set by `settings`, and hand the dump's bytes to `write`.
+
+    `free_heap` is the bytes that the firmware leaves on its board, which decide how often garbage is collected.
+    """
     machine = Machine(kernels, clock_hz, realtime, prices=prices)
+    if free_heap is not None:
+        machine.clock.ledger.set_free_heap(free_heap)
     source = IdealSource(machine.clock, settings["fs"], blocks)
     written = 0
 
