@@ -62,6 +62,12 @@ def test_the_rates_of_sinus_rhythm_stand_apart(recording, reading):
     assert found.moments[found.strip_of("highest sinus rate") - 1].first == sinus.first
 
 
+def test_a_rate_of_ectopic_beats_is_never_called_sinus(recording, reading):
+    found = worded(recording, reading.relabelled(np.arange(0, len(reading.samples), 2), "S"))
+    assert "In sinus rhythm" not in said(found)["Heart rate"] and "sinus" not in tables.headlines(found)[1].note
+    assert not any("sinus" in each.kind + each.detail for each in found.moments)
+
+
 def test_what_could_have_been_missed_is_not_denied(recording, reading):
     assert "atrial flutter" in said(worded(recording, reading))["Not found"]
     found = worded(recording, replace(reading.cleared("AF", 0, 300 * FS), not_assessed={"flutter": "a", "AF": "b"}))

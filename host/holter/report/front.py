@@ -11,8 +11,10 @@ from holter.report import assessed, methods, paper, tables, trends
 from holter.report.document import Fact, Fields, Figure, Front, SignOff, Statement, Statements, Strip, Tiles, Title
 from holter.report.findings import PREDOMINANT, Findings
 from holter.report.wording import Clock, duration, lead_name, listed
+from holter.spans import Span
 
 _MOST_EXCERPTS = 4
+_TALLEST_EXCERPT = 35.0  # mm: a finding is better seen here at half the gain than not at all
 _RATES = ("lowest rate", "highest rate")
 _ALWAYS = ("patient", "born", "indication", "medication")  # these have a place even when empty, to be written in
 
@@ -70,12 +72,18 @@ def _excerpts(found: Findings) -> Iterator[Strip]:
     """One lead of the predominant rhythm, and then of the findings in their order."""
     recording, reading = found.recording, found.reading
     numbers = [found.strip_of("predominant"), *(each.strip for each in found.ranked()), *map(found.strip_of, _RATES)]
-    for number in list(dict.fromkeys(filter(None, numbers)))[:_MOST_EXCERPTS]:
+    shown: list[Span] = []
+    for number in filter(None, numbers):
         moment = found.moments[number - 1]
-        row = paper.Row.of(recording, *replace(moment, whole=False).rows(recording)[0])
+        span = replace(moment, whole=False).rows(recording)[0]
+        if len(shown) == _MOST_EXCERPTS or any(first <= sum(span) // 2 < past for first, past in shown):
+            continue
+        shown.append(span)
+        row = paper.Row.of(recording, *span)
         lane = min(row.lanes, key=lambda lane: (lane.lead in reading.left_out, np.isnan(lane.millivolts).any()))
         if moment.kind.startswith("ST"):  # its lead is in its title
             lane = next((each for each in row.lanes if moment.title.endswith(f", {each.name}")), lane)
-        drawing = paper.strip(recording, reading, [replace(row, lanes=[lane])], moment.marked)
+        row = replace(row, lanes=[lane]).no_taller(paper.TALLEST_LANE if len(shown) == 1 else _TALLEST_EXCERPT)
+        drawing = paper.strip(recording, reading, [row], moment.marked)
         when = Clock.of(recording).at(moment.first / recording.fs)
         yield Strip(number, moment.title, moment.caption, when, [drawing], excerpt=True)

@@ -1,7 +1,6 @@
 """The report's figures: the headlines, and the small tables under the trends."""
 
 from holter import spans
-from holter.analysis import names
 from holter.analysis.events import Kind, rate, tachycardias
 from holter.analysis.events.fibrillation import AF
 from holter.analysis.labels import PACED
@@ -24,8 +23,9 @@ def headlines(found: Findings) -> list[Fact]:
         return fact(name, assessed.BEATS[label], count > 0, percent(events.burden(label)), counted(count, "beat"))
 
     low, high = found.sinus_extremes
-    reach, low, high = "sinus " if low else "", low or found.extremes[0], high or found.extremes[1]
-    reach += f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
+    sinus = bool(low and high and low.bpm <= (events.mean_bpm or 0) <= high.bpm)  # else they are no range for the mean
+    low, high = (low, high) if sinus else found.extremes
+    reach = "sinus " * sinus + f"{low.bpm:.0f} to {high.bpm:.0f} bpm" if low and high else ""
     af, episodes = spans.total(events.rhythm.marked.get(AF.name, ())) / events.rhythm.fs, events.kinds.get(AF.name, ())
     burden = percent(100 * af / events.rhythm.readable_seconds if af else 0)
     longest = number(pauses.seconds.max(), "s", 1) if len(pauses) else "None"
@@ -73,15 +73,16 @@ def _rhythm(found: Findings, kind: Kind) -> Fact:
 
 
 def _rates(found: Findings) -> list[Fact]:
-    def extreme(which: str, rhythm: str | None) -> Fact:
-        name, window = which.capitalize() + " sinus" * bool(rhythm), found.events.extreme(which, rhythm)
+    def extreme(which: str, sinus: bool) -> Fact:
+        name = which.capitalize() + " sinus" * sinus
+        window = (found.sinus_extremes if sinus else found.extremes)[which == "highest"]
         if not window:
             return Fact(name, NOTHING)
-        strip = found.strip_of(f"{which} sinus rate") if rhythm else None
+        strip = found.strip_of(f"{which} sinus rate") if sinus else None
         return Fact(name, number(window.bpm, "bpm"), _at(found, window.first), strip or found.strip_of(window.kind))
 
-    rhythms = [None, names.SINUS] if found.events.named else [None]
-    extremes = [extreme(which, rhythm) for rhythm in rhythms for which in ("lowest", "highest")]
+    apart = [False, True] if found.events.named else [False]
+    extremes = [extreme(which, sinus) for sinus in apart for which in ("lowest", "highest")]
     spells = [_episodes(found, kind.capitalize(), kind) for kind in ("bradycardia", "tachycardia")]
     return [Fact("Mean", number(found.events.mean_bpm, "bpm")), *extremes, *spells]
 
