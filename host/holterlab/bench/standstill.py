@@ -15,7 +15,8 @@ SECONDS = (2.5, 3.5, 4.5, 6, 7)
 
 _APART_SECONDS = 40
 _LONGEST_SECONDS = 8
-_QRS_SECONDS = 0.07  # from the onset of a QRS to its R peak, at most
+_SLOWEST_SECONDS = 2  # a longer interval is a pause already, or holds flutter
+_QRS_SECONDS = (0.14, 0.06)  # before the R peak: the QRS begins between these
 _QT_SECONDS, _QT_SHARE = (
     0.5,
     0.62,
@@ -28,6 +29,8 @@ def cut(record: Path) -> tuple[Source, list[Span]]:
     ecg = Annotated.read(record)
     beats, fs, signal = ecg.beats, ecg.fs, ecg.signal
     sinus = (ecg.labels == "N") & touches(beats, beats, ecg.reference.noted("(N", "(SBR", "(PREX"))
+    sinus[1:] &= np.diff(beats) < _SLOWEST_SECONDS * fs
+    onset = _onset(signal, beats[sinus], fs)
     standstills, after = [], _APART_SECONDS * fs
     for seconds in SECONDS:
         for first in range(np.searchsorted(beats, after), len(beats)):
@@ -38,13 +41,24 @@ def cut(record: Path) -> tuple[Source, list[Span]]:
                 and beats[last] - beats[first] <= _LONGEST_SECONDS * fs
             ):
                 for beat, following in zip(beats[first + 1 : last], beats[first + 2 : last + 1], strict=True):
-                    start = beat - round(_QRS_SECONDS * fs)
+                    start = beat + onset
                     stop = beat + round(min(_QT_SECONDS * fs, _QT_SHARE * (following - beat)))
                     signal[start:stop] = np.linspace(signal[start], signal[stop], stop - start)
                 standstills.append((int(beats[first]), int(beats[last])))
                 after = beats[last] + _APART_SECONDS * fs
                 break
     return Source.from_millivolts(signal[: round(after)], fs, name=record.name, gain=200), standstills
+
+
+def _onset(signal: np.ndarray, beats: np.ndarray, fs: float) -> int:
+    """Return the samples from the R peak back to the PR segment, the last place where the mean beat is flat."""
+    first, past = (-round(each * fs) for each in _QRS_SECONDS)
+    reach = round(0.01 * fs)
+    mean = signal.take(beats[:, None] + np.arange(first - reach, past + reach), axis=0, mode="clip").sum(axis=0)
+    slopes = np.abs(mean[2 * reach :] - mean[: -2 * reach]).sum(axis=1)
+    steep = 0.1 * np.ptp(signal.take(beats[:, None] + np.arange(past, -past), axis=0, mode="clip").sum(axis=0), axis=0)
+    flat = np.flatnonzero(slopes <= max(slopes.min(), steep.sum() / 2))
+    return first + int(flat[-1])
 
 
 def paused(reading: Reading, standstills: list[Span], fs: float) -> int:

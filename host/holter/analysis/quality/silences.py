@@ -29,6 +29,7 @@ _FEWEST_BEATS = 3  # plain ones, that show that there is a patient
 # Cells.
 _AROUND_BEAT = (-1, 3)  # from a beat's cell: its QRS and its T wave
 _PAUSE = 2 * CELLS - (_AROUND_BEAT[1] - _AROUND_BEAT[0]) - 1  # what lies between those of two beats 2 s apart, at least
+_T_WAVE = 2  # of those, which a fault that begins with the silence has spoilt too
 _SLOWEST_P = 2 * CELLS  # between P waves that go on: 30 a minute
 _ONSET = 2 * CELLS
 _LONG = 6 * CELLS
@@ -84,6 +85,8 @@ class Silences:
     def of(cls, cells: Cells, beats: NDArray[np.int64], active: Mask, waves: Waves, sizes: Sizes) -> "Silences":
         """`beats` are cells, and the ventricles are also `active` in VF and VT."""
         silent = lasting(~(covered(beats[:, None] + _AROUND_BEAT, len(cells)) | active), _PAUSE)
+        if len(beats) and beats[0] < _ONSET:
+            silent[: beats[0]] = False  # the recording has only begun between two beats
         explained = _within(cells, waves.p, LIKELY) | _within(cells, waves.t, LIKELY)
         explained = (explained | shifted(explained, 1) | shifted(explained, -1)) & ~_within(cells, waves.qrs, SURE)
         quiet = silent & (sizes.activity < np.where(explained, _STRAY, _HIDING))
@@ -95,7 +98,7 @@ class Silences:
         # In a silence that is mostly noise, as from a loose lead, only the stillness with which it began is believed.
         restless = (np.diff(edges)[:, 0] > _PROLONGED) & (3 * counts(still, edges) < np.diff(edges)[:, 0])
         opening = touching(still, covered(edges[:, :1] + (0, _ONSET), len(cells)))
-        doubted = covered(edges[odds < 0], len(cells)) | (covered(edges[restless], len(cells)) & ~opening)
+        doubted = covered(edges[odds < 0] - np.array([_T_WAVE, 0]), len(cells)) | (covered(edges[restless], len(cells)) & ~opening)
         return cls(silent, quiet, still, doubted)
 
 

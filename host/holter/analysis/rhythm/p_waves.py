@@ -1,10 +1,24 @@
-"""Whether P waves come from the same place in the atria, by their shape."""
+"""Whether P waves come from the same place in the atria, by their shape; and which beats are only P waves."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.analysis.events.intervals import touches
 from holter.analysis.network import Floats
-from holter.analysis.waves import Waves
+from holter.analysis.series import Mask
+from holter.analysis.waves import SURE, Waves
+
+_NEAR_P, _NEAR_QRS = 0.05, 0.1  # seconds beyond a wave's bounds in which a detector may put it
+
+
+def taken_for_beats(waves: Waves, samples: NDArray[np.int64]) -> Mask:
+    """Return the beats that lie on a sure P wave, with no QRS near. In a standstill a detector has nothing taller."""
+    p, qrs = waves.p.rows(waves.p.confidence >= SURE), waves.qrs
+
+    def near(onsets: np.ndarray, offsets: np.ndarray, seconds: float) -> Mask:
+        return touches(samples, samples, np.column_stack([onsets - seconds * waves.fs, offsets + seconds * waves.fs]))
+
+    return near(p.onset, p.offset, _NEAR_P) & ~near(qrs.onset, qrs.offset, _NEAR_QRS)
 
 
 def shapes(waves: Waves, rows: NDArray[np.int64]) -> Floats:
