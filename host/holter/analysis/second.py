@@ -108,6 +108,8 @@ def beats_and_rhythms(
     cells = quality.Cells.of(recording, stages[0], quality.shipped().only(fold))
     found_waves = found_waves or waves.find(recording, stages[1])
     found = beats.find(recording, rhythm.beatless(cells), stages[2], panel)
+    true = ~rhythm.taken_for_beats(found_waves, found.samples, found.labels)
+    found = replace(found, samples=found.samples[true], labels=found.labels[true], family=found.family[true])
     decision = rhythm.decide(cells, found_waves, found.samples, found.labels, stages[3], rhythm.shipped().only(fold))
     templates = [np.where(family.mixed, np.nan, family.template) for family in found.families]
     return replace(

@@ -98,7 +98,9 @@ class Silences:
         # In a silence that is mostly noise, as from a loose lead, only the stillness with which it began is believed.
         restless = (np.diff(edges)[:, 0] > _PROLONGED) & (3 * counts(still, edges) < np.diff(edges)[:, 0])
         opening = touching(still, covered(edges[:, :1] + (0, _ONSET), len(cells)))
-        doubted = covered(edges[odds < 0] - np.array([_T_WAVE, 0]), len(cells)) | (covered(edges[restless], len(cells)) & ~opening)
+        doubted = covered(edges[odds < 0] - np.array([_T_WAVE, 0]), len(cells)) | (
+            covered(edges[restless], len(cells)) & ~opening
+        )
         return cls(silent, quiet, still, doubted)
 
 

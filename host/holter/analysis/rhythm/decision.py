@@ -37,7 +37,10 @@ _ISLAND = 4 * CELLS  # a silence with noise on both sides must last this long to
 
 _FLAT_MV = 0.05  # an empty trace is called flat below this, and noisy above
 _SHORTEST_AF_SECONDS = 8
-_SEAM, _SMOOTH = 8, 0.1  # so many intervals to either side of an onset, of which none differs by this share from the last
+_SEAM, _SMOOTH = (
+    8,
+    0.1,
+)  # so many intervals to either side of an onset, of which none differs by this share from the last
 _EDGE_SECONDS = 2  # a rhythm that comes this near to an end of the recording reaches it
 _FADING = 0.3  # log odds a second against a rhythm while nothing shows it: AF outlasts 80 s of noise or V bigeminy
 _SVT_ODDS = 1.5  # of each interval in a run that is judged to be one: less than sure AF or flutter has
@@ -155,12 +158,14 @@ def _drives(rhythm: Rhythm, scores: Sequence[np.ndarray]) -> dict[str, list[Span
         stops[(lasts == len(course)) & (stops > rhythm.length - edge)] = rhythm.length
         found[name] = as_spans(starts, stops)
     either = spans.merge([*found[names.AF], *found[names.FLUTTER]])
-    unlikely = [span for span in either if span[1] - span[0] < _SHORTEST_AF_SECONDS * rhythm.fs or _seamless(rhythm, span)]
+    unlikely = [
+        span for span in either if span[1] - span[0] < _SHORTEST_AF_SECONDS * rhythm.fs or _seamless(rhythm, span)
+    ]
     return found | {name: spans.without(found[name], unlikely) for name in (names.AF, names.FLUTTER)}
 
 
 def _seamless(rhythm: Rhythm, span: Span) -> bool:
-    """Whether the intervals go on smoothly through a span's ends. They cannot, if the sinus node lost its hold there."""
+    """Whether the intervals go smoothly through a span's ends. They cannot where the sinus node loses its hold."""
     inner = [edge for edge in np.searchsorted(rhythm.samples, span) if _SEAM <= edge < len(rhythm.seconds) - _SEAM]
     about = [np.log(rhythm.seconds[edge - _SEAM : edge + _SEAM].clip(0.01)) for edge in inner]
     return bool(about) and max(np.abs(np.diff(each)).max() for each in about) < _SMOOTH

@@ -5,20 +5,24 @@ from numpy.typing import NDArray
 
 from holter.analysis.events.intervals import touches
 from holter.analysis.network import Floats
-from holter.analysis.series import Mask
+from holter.analysis.series import Mask, shifted
 from holter.analysis.waves import SURE, Waves
 
 _NEAR_P, _NEAR_QRS = 0.05, 0.1  # seconds beyond a wave's bounds in which a detector may put it
 
 
-def taken_for_beats(waves: Waves, samples: NDArray[np.int64]) -> Mask:
-    """Return the beats that lie on a sure P wave, with no QRS near. In a standstill a detector has nothing taller."""
+def taken_for_beats(waves: Waves, samples: NDArray[np.int64], labels: NDArray[np.str_]) -> Mask:
+    """Return the beats that lie on a sure P wave, with no QRS near. In a standstill a detector has nothing taller.
+
+    A lone one that has a normal beat's shape is left: that is likelier a small QRS.
+    """
     p, qrs = waves.p.rows(waves.p.confidence >= SURE), waves.qrs
 
     def near(onsets: np.ndarray, offsets: np.ndarray, seconds: float) -> Mask:
         return touches(samples, samples, np.column_stack([onsets - seconds * waves.fs, offsets + seconds * waves.fs]))
 
-    return near(p.onset, p.offset, _NEAR_P) & ~near(qrs.onset, qrs.offset, _NEAR_QRS)
+    taken = near(p.onset, p.offset, _NEAR_P) & ~near(qrs.onset, qrs.offset, _NEAR_QRS)
+    return taken & ((labels != "N") | shifted(taken, -1) | shifted(taken, 1))
 
 
 def shapes(waves: Waves, rows: NDArray[np.int64]) -> Floats:
