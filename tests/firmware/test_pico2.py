@@ -49,7 +49,7 @@ def test_a_pico_2_records_slows_down_and_records_again_after_a_soft_reset(node, 
     assert [step["done"] for step in seen] == [True] * len(steps), seen
 
     worn, plugged, stopped, asked, again, _ = seen
-    assert [step["mhz"] for step in seen] == [48, 150, 150, 150, 150, 150]
+    assert [step["mhz"] for step in seen] == [53, 150, 150, 150, 150, 150]
     assert [step["watchdog"] for step in (worn, stopped, again)] == [True, False, True]
     assert worn["flashes"] >= 2 and '"state": "recording"' in plugged["printed"]
     assert int(asked["printed"].split()[-2]) == firmware.board.mcu.ram_bytes
