@@ -1,4 +1,4 @@
-"""How fast the simulator and the decoder are, each beside a yardstick. Times are CPU seconds."""
+"""How fast the simulator and the decoder are, each beside a yardstick. Times are CPU seconds, or say wall."""
 
 import os
 import subprocess
@@ -60,13 +60,16 @@ def run(record: Path, hours: Sequence[float], progress: Progress) -> dict[str, A
             "xqrs_seconds": measure_process([sys.executable, "-c", _XQRS, record])[0],
             "start_seconds": measure_process([*HOLTER, "replay", record, "-o", folder / "s.hlt", "--to", "1"])[0],
             "samples_per_second": counts.size / _fastest(lambda: read(dump).counts()),
+            "decode_wall_seconds": _fastest(lambda: read(dump).counts(), time.perf_counter),
             "flac_samples_per_second": None,
+            "flac_wall_seconds": None,
             "long": [],
         }
         if packed := flac.encode(counts, result.fs):
             (folder / "x.flac").write_bytes(packed)
             command: list[str | Path] = ["flac", "-d", "--silent", "-f", folder / "x.flac"]
             figures["flac_samples_per_second"] = counts.size / min(measure_process(command)[0] for _ in range(_TRIES))
+            figures["flac_wall_seconds"] = _fastest(lambda: subprocess.run(command, check=True), time.perf_counter)
         for length in hours:
             progress(sum(row["hours"] for row in figures["long"]) / sum(hours))
             figures["long"].append(_long(joined([record], 3600 * length), length, folder))
@@ -92,12 +95,12 @@ def _with_wall(command: Sequence[str | Path], variables: dict[str, str] | None =
     return {"cpu_seconds": seconds, "wall_seconds": time.monotonic() - began}
 
 
-def _fastest(work: Callable[[], object]) -> float:
+def _fastest(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
     times = []
     for _ in range(_TRIES):
-        began = time.process_time()
+        began = clock()
         work()
-        times.append(time.process_time() - began)
+        times.append(clock() - began)
     return min(times)
 
 
@@ -163,12 +166,14 @@ def bench_speed(
     if emulator:
         beside_emulator = f"{data['cycles_per_second'] / emulator:,.0f} times rp2040py's {emulator / 1e6:.1f} million"
     beside_flac = f"flac -d {flac / 1e6:.1f} million" if flac else "flac is not installed"
+    flac_wall = f"; flac -d {1000 * data['flac_wall_seconds']:.0f} ms" if flac else ""
     facts = [
         ("record", f"{data['record']}, {format_time(data['seconds'])}; times are CPU seconds"),
         ("simulator", f"{data['cycles_per_second'] / 1e6:,.0f} million cycles a second; {beside_emulator}"),
         ("whole replay", f"{data['replay_seconds']:.2f} s; a process that runs xqrs {data['xqrs_seconds']:.2f} s"),
         ("replay of 1 s", f"{data['start_seconds']:.2f} s"),
         ("decoding", f"{data['samples_per_second'] / 1e6:.1f} million samples a second; {beside_flac}"),
+        (f"on {cores.count()} cores", f"{1000 * data['decode_wall_seconds']:.0f} ms by the wall{flac_wall}"),
     ]
     both = "{cpu_seconds:.1f} s, in {wall_seconds:.1f} s of wall time"
     if cold:
