@@ -1,5 +1,6 @@
 """Signals with known beats, and the ways to run the detector on them, for the tests of beats and quality."""
 
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import holtersim
 from holter import synthetic
 from holter.score import match
 from holterlab.bench.common import replayed
+from holterlab.train.augment.annotated import Annotated
 
 FS = 360
 
@@ -17,6 +19,13 @@ def ecg(seconds, fs=FS, leads=1, **options):
     """Return counts as floats, 200 a millivolt, and the beats."""
     made = synthetic.generate(seconds, fs, leads, **options)
     return made.counts.astype(float), made.beats
+
+
+@cache
+def annotated(seed):
+    """Return a patient to train on, with much ectopy."""
+    heart = synthetic.generate(120, 200, seed=seed, ectopy=0.25)
+    return Annotated.of(f"patient{seed}", heart.counts / 200, 200, heart.beats, heart.labels)
 
 
 def noise(shape, counts, seed=0):

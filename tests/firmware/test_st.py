@@ -7,6 +7,7 @@ import pytest
 
 import holter
 from holter import synthetic
+from holter.analysis.st import episodes
 from holterlab.bench import st as bench
 from holterlab.bench.common import replayed
 
@@ -77,6 +78,23 @@ def test_a_missing_lead_has_no_value_and_the_other_keeps_its_own():
     assert np.isnan(st.level_uv[:, 1]).tolist() == [45 <= seconds <= 55 for seconds in st.seconds]
     assert np.isfinite(st.level_uv[:, 0]).all()
     assert np.nanmax(np.abs(st.deviation_uv)) < 25
+
+
+def test_a_step_that_comes_with_a_new_qrs_is_no_deviation_and_a_later_one_still_is():
+    ecg = synthetic.generate(260, 125, ectopy=0)
+    seconds = np.arange(len(ecg.counts)) / 125
+    turned = (seconds > 53) & (seconds < 200)
+    counts = shifted(ecg, [200, -150], ecg.beats[turned[ecg.beats]]) * np.where(turned[:, None], [0.7, 1], 1)
+    counts += shifted(ecg, [0, 200], ecg.beats[(ecg.beats > 110 * 125) & (ecg.beats < 160 * 125)]) - ecg.counts
+    (episode,) = episodes(type("Holder", (), {"st": (st := trend(ecg, counts))}))
+    assert (episode.lead, episode.start, episode.stop) == pytest.approx((1, 110, 160), abs=10)
+    assert np.abs(st.deviation_uv[st.seconds > 220]).max() < 20
+
+
+def test_scattered_measurements_give_no_value():
+    ecg = synthetic.generate(60, 125, ectopy=0)
+    counts = shifted(ecg, [400, 60], ecg.beats[::2])
+    assert np.isfinite(trend(ecg, counts).level_uv[1:]).mean(axis=0).tolist() == [0, 1]
 
 
 def test_without_beats_there_is_no_value():

@@ -3,6 +3,9 @@
 Each normal beat is measured on the signal without its wander, at the point that Lee and Park (1998) give in equations
 16 and 17: 64 ms + max(4, (200 - heart rate) / 16) * 4 ms after the R peak, or after the S peak of a negative complex.
 Every 10 s the middle half of the last 15 s of measurements is averaged, and stamped into the notes.
+
+A new posture or a bundle branch block moves the level as ischaemia does, but changes the QRS at the same stroke. Such a
+step is kept out of the trend: it may end an episode, and never begins one.
 """
 
 from array import array
@@ -30,11 +33,18 @@ _FIRST_LEAD_BAD = const(1 | 1 << _NOTE_UNREADABLE_SHIFT)  # missing or unreadabl
 
 _INTERVAL_SECONDS = const(10)
 _WINDOW_SECONDS = const(15)
+_START_SECONDS = const(20)  # in which the filters settle, and the QRS with them
 _SETTLING_SECONDS = const(5)  # how long a note may still be changed
 _OLDEST_SECONDS = const(5)  # a beat that is labelled later than this has left the wander filter
 _KEPT = const(32)  # measurements; above 128 beats a minute the window is shorter
 _FEWEST = const(3)  # measurements that make a value
 _UNMEASURED = const(-(1 << 29))
+# A value's standard error may be 30 µV, under a third of an episode's 100. The quartiles of n measurements are then
+# 1.35 * 30 * sqrt(n) µV apart, and the square of that is this times n.
+_MOST_SCATTER = const(1640)
+_NEW_SHAPE = const(6)  # a sixth of the QRS's height within 20 s: more than breathing leaves in a mean of eight beats
+_LEAST_STEP_UV = const(50)  # half an episode's. Ischaemia too can change the QRS, but moves the level by less in 20 s
+_LEAST_QRS_UV = const(600)  # a smaller one changes by that share in noise alone
 
 # A lead's state: times in samples, then what is learned of its shape.
 _BEAT = const(0)  # where the beat is in the excerpt
@@ -44,7 +54,19 @@ _PR_NEAREST = const(3)  # 36 ms before the peak
 _PR_PLACES = const(4)  # 76 ms of them
 _BALANCE = const(5)  # the running mean of upward less downward deflection, Q4 counts
 _NEGATIVE = const(6)
-_ROUGHNESS = const(7)  # for each PR place, how much the signal has moved there in recent beats
+_TOP = const(7)  # the running means of the QRS's highest and lowest point, over about eight beats
+_BOTTOM = const(8)
+_ROUGHNESS = const(9)  # for each PR place, how much the signal has moved there in recent beats
+
+# A lead's trend, in µV: these four at the present stamp, and at the last two that had a value.
+_HIGH = const(0)
+_LOW = const(1)
+_LEVEL = const(2)
+_VALUE = const(3)  # as stored
+_STAMP_WORDS = const(4)
+_THEN = const(2 * _STAMP_WORDS)  # windows overlap, so a sudden change is whole only against the stamp before the last
+_FIRST_VALUE = const(3 * _STAMP_WORDS)
+_OFFSET = const(_FIRST_VALUE + 1)  # the part of the level that is owed to changes of shape
 
 
 @micropython.viper
@@ -63,6 +85,9 @@ def find_peak(state: ptr32, excerpt: ptr32) -> int:
     if state[_BALANCE]:
         balance = state[_BALANCE] + ((balance - state[_BALANCE]) >> 3)
         margin = (excerpt[highest] - excerpt[lowest]) >> 2
+    memory = 3 if state[_BALANCE] else 0
+    state[_TOP] += (excerpt[highest] - state[_TOP]) >> memory
+    state[_BOTTOM] += (excerpt[lowest] - state[_BOTTOM]) >> memory
     state[_BALANCE] = balance | 1  # never 0 again
     if balance > margin:
         state[_NEGATIVE] = 0
@@ -103,8 +128,13 @@ def notes_between(notes: ptr16, first: int, past: int) -> int:
     return bits
 
 
-def middle_mean(levels: ptr32, positions: ptr32, ordered: ptr32, since: int) -> int:
-    """The mean of the middle half of the levels measured from `since` on, or _UNMEASURED if they are too few."""
+def microvolts(level: int, nv: int) -> int:
+    """A level in Q4 counts of `nv` nanovolts, as far as a dump can hold it."""
+    return max(-_LARGEST_UV, min((level * nv + 8000) // 16000, _LARGEST_UV))
+
+
+def middle_mean(levels: ptr32, positions: ptr32, ordered: ptr32, since: int, nv: int) -> int:
+    """The mean in µV of the middle half of the levels from `since` on, or _NO_ST if they are few or scattered."""
     count = 0
     for i in range(_KEPT):
         if positions[i] >= since and levels[i] != _UNMEASURED:
@@ -114,13 +144,43 @@ def middle_mean(levels: ptr32, positions: ptr32, ordered: ptr32, since: int) -> 
                 at -= 1
             ordered[at] = levels[i]
             count += 1
-    if count < _FEWEST:
-        return _UNMEASURED
     trim = (count + 1) >> 2
+    if count < _FEWEST:
+        return _NO_ST
+    spread = microvolts(ordered[count - 1 - trim] - ordered[trim], nv)
+    if spread * spread > _MOST_SCATTER * count:
+        return _NO_ST
     total = 0
     for i in range(trim, count - trim):
         total += ordered[i]
-    return total // (count - 2 * trim)
+    return microvolts(total // (count - 2 * trim), nv)
+
+
+def has_new_shape(trend: ptr32) -> bool:
+    """Whether the QRS has just changed. Ischaemia moves its end with the level, so that much does not count."""
+    change = abs(trend[_HIGH] - trend[_THEN + _HIGH]) + abs(trend[_LOW] - trend[_THEN + _LOW])
+    change -= abs(trend[_LEVEL] - trend[_THEN + _LEVEL])
+    return _NEW_SHAPE * change > max(trend[_THEN + _HIGH] - trend[_THEN + _LOW], _LEAST_QRS_UV)
+
+
+def settled(trend: ptr32, new_shape: bool) -> int:
+    """Return the value to store, and make the present stamp the last.
+
+    With a new shape the value goes on from where it was, unless the offset so far, or none, leaves less deviation.
+    So the errors of a day's steps do not add up.
+    """
+    level = trend[_LEVEL]
+    if new_shape:
+        deviation = level - trend[_FIRST_VALUE]
+        if abs(deviation) < abs(deviation - trend[_OFFSET]):
+            trend[_OFFSET] = 0
+        stepped = abs(level - trend[_THEN + _LEVEL]) >= _LEAST_STEP_UV
+        if stepped and abs(trend[_THEN + _VALUE] - trend[_FIRST_VALUE]) < abs(deviation - trend[_OFFSET]):
+            trend[_OFFSET] = level - trend[_THEN + _VALUE]
+    trend[_VALUE] = max(-_LARGEST_UV, min(level - trend[_OFFSET], _LARGEST_UV))
+    for i in range(_FIRST_VALUE - 1, _STAMP_WORDS - 1, -1):
+        trend[i] = trend[i - _STAMP_WORDS]
+    return trend[_VALUE]
 
 
 class StMeter:
@@ -135,7 +195,8 @@ class StMeter:
         self._after = reach + latest + half + 1
         self._excerpt = history.scratch
         self._filters = [WanderFilter(fs, ring) for ring in history.signals]
-        self._states = [array("i", [self._before, reach, half, nearest, places, 0, 0] + [0] * places) for _ in self._nv]
+        self._states = [array("i", [self._before, reach, half, nearest, places] + [0] * (4 + places)) for _ in self._nv]
+        self._trends = [array("i", [_NO_ST] * _OFFSET + [0]) for _ in self._nv]
         self._levels = [zeros("i", _KEPT) for _ in self._nv]
         self._positions = zeros("i", _KEPT)
         self.start()
@@ -196,12 +257,19 @@ class StMeter:
     def _stamp(self) -> None:
         history = self._history
         since = self._filters[0].ready - _WINDOW_SECONDS * self._fs
+        new_shape = False  # in any lead: the others have turned too
         for lead in range(len(self._states)):
-            level = middle_mean(self._levels[lead], self._positions, self._excerpt, since)
-            if level == _UNMEASURED:
-                history.st[lead] = _NO_ST
-            else:
-                microvolts = (level * self._nv[lead] + 8000) // 16000
-                history.st[lead] = max(-_LARGEST_UV, min(microvolts, _LARGEST_UV))
+            state, trend, nv = self._states[lead], self._trends[lead], self._nv[lead]
+            level = history.st[lead] = middle_mean(self._levels[lead], self._positions, self._excerpt, since, nv)
+            if level != _NO_ST:
+                trend[_HIGH] = microvolts(state[_TOP], nv)
+                trend[_LOW] = microvolts(state[_BOTTOM], nv)
+                trend[_LEVEL] = level
+                if trend[_FIRST_VALUE] == _NO_ST and self._stamp_at > _START_SECONDS * self._fs:
+                    trend[_FIRST_VALUE] = level
+                new_shape |= trend[_THEN] != _NO_ST and has_new_shape(trend)
+        for lead in range(len(self._states)):
+            if history.st[lead] != _NO_ST and self._trends[lead][_FIRST_VALUE] != _NO_ST:
+                history.st[lead] = settled(self._trends[lead], new_shape and self._trends[lead][_THEN] != _NO_ST)
         history.notes[self._stamp_at & _HISTORY_MASK] |= _NOTE_ST
         self._stamp_at += _INTERVAL_SECONDS * self._fs

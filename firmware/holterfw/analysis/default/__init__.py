@@ -135,7 +135,7 @@ class Detector:
     def _decide(self, before: int) -> None:
         history, queue = self._history, self._queue
         while rhythm.take(queue, before):
-            rhythm.describe(queue, self._values)
+            rhythm.describe(queue, self._values, self.patience)
             position = max(queue[rhythm.POSITION], 0)
             verdict = self.verdict(position)
             rhythm.settle(queue, verdict)

@@ -9,6 +9,7 @@ from holterfw.viper import ptr32
 AHEAD = const(72)  # frames that a candidate waits
 HOPELESS = const(-384)  # a score, odds of 1 to 400, below which a candidate is not queued
 _REFRACTORY = const(11)  # frames: beats are at least 183 ms apart
+_FEW = const(3)  # beats
 _LONG = const(600)  # frames: all intervals from 10 s up are alike
 
 # Fields of the state. Entries follow them.
@@ -135,8 +136,11 @@ def take(state: ptr32, before: int) -> int:
     return 0
 
 
-def describe(state: ptr32, inputs: ptr32) -> None:
-    """Write the rhythm network's inputs for the candidate last taken, scaled to about ±128."""
+def describe(state: ptr32, inputs: ptr32, patience: int) -> None:
+    """Write the rhythm network's inputs for the candidate last taken, scaled to about ±128.
+
+    The first few beats may be artefacts. If `patience` frames pass without another, their size is forgotten.
+    """
     since, until, mean = state[_SINCE], state[_UNTIL], state[_MEAN_INTERVAL] >> 3
     inputs[0] = state[_SCORE] >> 1
     inputs[1] = contrast(since, 30)
@@ -158,7 +162,7 @@ def describe(state: ptr32, inputs: ptr32) -> None:
     inputs[17] = state[_PASSED] >> 2
     inputs[18] = state[_DOUBT] >> 4
     inputs[19] = 2 * (state[_LEVEL] - state[_NEXT_LEVEL])
-    inputs[20] = 2 * (state[_LEVEL] - state[_LAST_LEVEL]) if state[_BEATS] else 0
+    inputs[20] = 2 * (state[_LEVEL] - state[_LAST_LEVEL]) if state[_BEATS] > (_FEW if since > patience else 0) else 0
     inputs[21] = state[_LIKE]
     inputs[22] = 64 - 8 * state[_BEATS]
     inputs[23] = (inputs[9] if inputs[9] > 0 else -inputs[9]) >> 1

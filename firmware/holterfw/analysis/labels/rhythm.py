@@ -23,13 +23,14 @@ _IRREGULARITY = const(8)  # the logarithm of the mean jump
 _JITTER = const(9)  # the same, between beats that are not premature
 _SURPRISE = const(10)  # the same, from the nearest of the last three: low for any pattern, high in fibrillation
 _DOUBTED = const(11)  # 256 if the detector doubts the beat
-RHYTHM_FEATURES = const(12)
+_SWING = const(12)  # up to 256 if successive jumps go the same way, as in breathing; down to -256 in bigeminy
+RHYTHM_FEATURES = const(13)
 
 # The state: the running means behind _EARLY, _RECENT and the rest, each at its feature's place, and then these.
-_COUNT = const(12)  # intervals so far, up to 16
-_SAMPLES = const(13)  # in the last interval
-_LAST = const(14)  # three: the last intervals, the latest first
-RHYTHM_WORDS = const(17)
+_COUNT = const(13)  # intervals so far, up to 16
+_SAMPLES = const(14)  # in the last interval
+_LAST = const(15)  # three: the last intervals, the latest first
+RHYTHM_WORDS = const(18)
 
 _PREMATURE = const(-48)  # 12 % early
 _SUDDEN = const(40)  # 11 %
@@ -77,6 +78,10 @@ def follow(state: ptr32, row: ptr32, samples: int, fs: int, doubted: int) -> int
     nearest = int(_size(rr - state[_LAST + 2], _size(row[_JUMP_TWO], size)))
     state[_IRREGULARITY] += ((size << 8) - state[_IRREGULARITY]) >> 4
     state[_SURPRISE] += ((nearest << 8) - state[_SURPRISE]) >> 5
+    before = state[_LAST] - state[_LAST + 1]
+    shared = int(_size(before, size))
+    state[_SWING] += (((shared if before ^ jump >= 0 else 0 - shared) << 8) - state[_SWING]) >> 4
+    row[_SWING] = (state[_SWING] << 8) // (state[_IRREGULARITY] + _CALM)
     if size > _SUDDEN:
         state[_ONSET] += jump << 8
     state[_ONSET] -= state[_ONSET] >> 6

@@ -19,13 +19,13 @@ def other_leads(rng: Rng, signal: Signal) -> Signal:
     return signal[:, [0, -1]] @ np.array([np.cos(angles), np.sin(angles)], signal.dtype)
 
 
-def postures(rng: Rng, signal: Signal, fs: float) -> Signal:
-    """Return two leads as from a wearer who turns over a few times, each time within seconds, and who breathes.
+def postures(rng: Rng, signal: Signal, fs: float, count: int | None = None) -> Signal:
+    """Return two leads as from a wearer who breathes, and who turns over `count` times, or a few, within seconds.
 
     The heart's axis then moves against the electrodes, so each lead changes its size and takes on some of the other.
     """
     time = np.arange(len(signal)) / fs
-    turns = np.sort(rng.uniform(0, time[-1], rng.integers(1, 4)))
+    turns = np.sort(rng.uniform(0, time[-1], count or rng.integers(1, 4)))
     knots = np.sort(np.concatenate([turns, turns + log_uniform(rng, 0.5, 6)]))
     breath = log_uniform(rng, 0.01, 0.15) * np.sin(2 * np.pi * (time / rng.uniform(3, 7) + drift(rng, time, 0.05)))
     spread = rng.uniform(0.15, 0.6)

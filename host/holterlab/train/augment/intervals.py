@@ -37,19 +37,20 @@ def sinus(rng: Rng, count: int, mean: float, arrhythmia: float | None = None) ->
     `arrhythmia` is how far breathing moves an interval to either side, as a share of it; in the young, asleep, 0.2.
     """
     arrhythmia = log_uniform(rng, 0.005, 0.2) if arrhythmia is None else arrhythmia
+    unsteady = rng.random()  # breathing is as even as a clock in deep sleep, and anyhow in talking
     breath = max(log_uniform(rng, 2.8, 11) / mean, 3)  # in beats
-    phase = np.cumsum(2 * np.pi / breath * rng.lognormal(0, rng.uniform(0.05, 0.35), count))
+    phase = np.cumsum(2 * np.pi / breath * rng.lognormal(0, 0.35 * unsteady, count))
     # The vagus slows the node within a beat, and lets go over several: so the wave leans, and may be nearly square.
-    wave = np.tanh(rng.uniform(0.5, 2.5) * np.sin(phase + rng.uniform(0, 0.8) * np.sin(phase)))
-    depth = np.exp(rng.uniform(0.1, 0.45) * band_noise(rng, (count + 50,), 0.01, 0.1, 1)[50:]).clip(0, 1.6)
-    effort = log_uniform(rng, 0.02, 0.16) * band_noise(rng, (count,), 0.002, 0.03, 1)
+    wave = np.tanh(log_uniform(rng, 0.3, 2.5) * np.sin(phase + rng.uniform(-0.2, 0.8) * np.sin(phase)))
+    depth = np.exp(0.45 * unsteady * band_noise(rng, (count + 50,), 0.01, 0.1, 1)[50:]).clip(0, 1.6)
+    effort = log_uniform(rng, 0.01, 0.16) * band_noise(rng, (count,), 0.002, 0.03, 1)
     beats = np.arange(count)
     for start in rng.integers(count, size=rng.poisson(count / 250)):
         rise, held, fall = rng.uniform(3, 8), log_uniform(rng, 1, 25), log_uniform(rng, 1, 10)
         corners = start + np.cumsum([0, rise, held, fall, 8])
         effort += rng.uniform(0.1, 0.4) * np.interp(beats, corners, [0, -1, -1, rng.uniform(0, 0.4), 0])
-    vagal = np.exp(2 * effort).clip(0, 1.2)  # a quickened heart swings less
-    swing = arrhythmia * vagal * (depth * wave / np.abs(wave).max() + 0.15 * rng.standard_normal(count))
+    vagal = np.exp(2 * effort).clip(0, 1.1)  # a quickened heart swings less
+    swing = arrhythmia * vagal * (depth * wave / np.abs(wave).max() + 0.2 * unsteady * rng.standard_normal(count))
     return (mean * np.exp(effort + swing)).clip(0.3)
 
 

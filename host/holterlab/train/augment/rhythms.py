@@ -16,7 +16,7 @@ from holterlab.train.augment.patient import Patient, atrial, ectopy, ventricular
 def healthy(patient: Patient) -> Annotated:
     """Sinus arrhythmia up to that of the young asleep, with now and then a clearly early beat."""
     rng = patient.rng
-    sinus = intervals.sinus(rng, BEATS, max(patient.interval, rng.uniform(0.6, 1.2)), rng.uniform(0.03, 0.24))
+    sinus = intervals.sinus(rng, BEATS, max(patient.interval, rng.uniform(0.6, 1.2)), rng.uniform(0.04, 0.27))
     rare = [atrial(patient, 1, coupling=rng.uniform(0.45, 0.65)), ventricular(patient, 1, rng.uniform(0.45, 0.7), 1)]
     return patient.live([(0.004, habit) for habit in rare], sinus)
 

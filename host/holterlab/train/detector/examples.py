@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import holtersim
-from holterlab.train.detector.episode import Episode
+from holterlab.train.detector.episodes import Episode
 
 LEAD_INPUTS = 64
 RHYTHM_INPUTS = 24
@@ -50,8 +50,9 @@ class Bench:
         self._load = machine.load
         self._networks = networks
 
-    def run(self, episode: Episode, counts: NDArray[np.int32]) -> tuple[Examples, Examples]:
+    def run(self, episode: Episode) -> tuple[Examples, Examples]:
         """Return the examples that an episode gives for the shape networks and for the rhythm network."""
+        counts = episode.counts
         settings = {"fs": episode.fs, "leads": [{"zero": 0}] * counts.shape[1]}
         history = self._load("holterfw.history").History(settings)
         envelope = self._load("holterfw.analysis.envelope").Envelope(settings, history)
@@ -60,7 +61,7 @@ class Bench:
         shapes, rhythms = self._watch(detector, episode)
         for first in range(0, len(counts), history.step):
             block = counts[first : first + history.step]
-            history.take(array("i", block.astype(np.int32).tobytes()), len(block))
+            history.take(array("i", block.tobytes()), len(block))
             history.head = history.taken
             envelope.advance()
             detector.advance()
@@ -119,7 +120,7 @@ def _label(seen: list[Any], shape: tuple[int, ...], episode: Episode) -> Example
         importance[np.where(truth, second_nearest, distances.min(axis=1)) > 1.5] = _IN_PAUSE
     positions = np.rint(times * episode.fs).astype(np.int64)
     edge = 0.04 * episode.fs  # a complex may straddle the cut
-    known = (positions > edge) & (positions < len(episode.signal) - edge)
+    known = (positions > edge) & (positions < len(episode.counts) - edge)
     known[known] = ~episode.unlabelled[positions[known]]
     importance *= episode.importance
     return Examples(inputs[known].astype(np.int16), truth[known], scores[known], importance[known])

@@ -1,111 +1,81 @@
-"""Perceptrons in floating point, fitted by Adam and rounded to the bytes that the firmware's `evaluate` reads."""
+"""The detector's perceptrons in floating point, and the bytes that the firmware's `evaluate` reads.
 
-from collections.abc import Sequence
+A perceptron's layers are named "lead.0", "lead.1" and so on. A bias is held as a quarter of itself, so that a step
+of 1/64 is its step in the firmware too.
+"""
+
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import expit
 
-from holterlab.train.optimiser import Adam
-
-Floats = NDArray[np.float32]
+from holter.analysis.network import Array, Floats, Weights, namespace, relu
+from holterlab.train import fitting
+from holterlab.train.augment.draws import Rng
+from holterlab.train.detector.examples import Examples
 
 ONE = 64
 """What stands for 1 in the firmware's values and weights."""
-_BIAS_ONE = 16
+
+_BIAS_SCALE = 4
 _BATCH = 512
-_DECAY = 0.02
-_EPSILON = 1e-7
+_RATE, _DECAY = 0.006, 0.02
+
+Scorer = Callable[[Weights, Array], Array]
 
 
-class Perceptron:
-    """Layers of rectified linear units. The last is linear if it has a single output."""
-
-    def __init__(self, sizes: Sequence[int], rng: np.random.Generator) -> None:
-        self.weights = [rng.normal(0, np.sqrt(1 / n), (n, m)).astype(np.float32) for n, m in pairwise(sizes)]
-        self.biases = [np.full(size, 0.05, dtype=np.float32) for size in sizes[1:]]
-        self._weight_steps = [Adam(weights, _DECAY, 127 / ONE, _EPSILON) for weights in self.weights]
-        self._bias_steps = [Adam(biases, _DECAY, 127 / _BIAS_ONE, _EPSILON) for biases in self.biases]
-        self._values: list[Floats] = []
-
-    def forward(self, inputs: Floats) -> Floats:
-        """Return the outputs for a batch, and remember what `backward` needs."""
-        self._values = [inputs]
-        for weights, biases in zip(self.weights, self.biases, strict=True):
-            sums = self._values[-1] @ weights + biases
-            self._values.append(np.maximum(sums, 0) if len(biases) > 1 else sums)
-        return self._values[-1]
-
-    def backward(self, gradient: Floats, rate: float) -> Floats:
-        """Take one step down the gradient of the last outputs, and return the gradient of the inputs."""
-        for layer in reversed(range(len(self.weights))):
-            if len(self.biases[layer]) > 1:
-                gradient = gradient * (self._values[layer + 1] > 0)
-            slopes = self._values[layer].T @ gradient, gradient.sum(axis=0)
-            gradient = gradient @ self.weights[layer].T
-            self._weight_steps[layer].step(slopes[0], rate)
-            self._bias_steps[layer].step(slopes[1], rate)
-        return gradient
-
-    def round_off(self, share: float) -> None:
-        """Move each parameter a share of the way to the nearest value that a byte can hold."""
-        for values, one in [(w, ONE) for w in self.weights] + [(b, _BIAS_ONE) for b in self.biases]:
-            values += share * (np.rint(values * one) / one - values)
-
-    def packed(self) -> bytes:
-        """Return the network as the firmware stores it."""
-        result = b""
-        for weights, biases in zip(self.weights, self.biases, strict=True):
-            by_eights = weights.reshape(-1, 8, len(biases)).transpose(0, 2, 1)
-            numbers = np.concatenate([biases * _BIAS_ONE, by_eights.ravel() * ONE])
-            result += bytes(weights.shape) + (np.rint(numbers) + 128).astype(np.uint8).tobytes()
-        return result + b"\0"
+def untrained(rng: Rng, **perceptrons: Sequence[int]) -> dict[str, Floats]:
+    """Return perceptrons with these numbers of inputs, units and outputs."""
+    layers = {f"{name}.{n}": shape for name, sizes in perceptrons.items() for n, shape in enumerate(pairwise(sizes))}
+    return fitting.initial(rng, layers)
 
 
-class Pooled:
-    """One perceptron for each of two leads, whose largest and mean outputs feed a second."""
-
-    def __init__(self, lead: Perceptron, head: Perceptron) -> None:
-        self.lead, self.head = lead, head
-
-    def forward(self, inputs: Floats) -> Floats:
-        """Score a batch of (candidates, 2 leads, inputs). A lone lead is given twice."""
-        features = self.lead.forward(inputs.reshape(-1, inputs.shape[2])).reshape(len(inputs), 2, -1)
-        first, second = features[:, 0], features[:, 1]
-        self._first_larger = first > second
-        return self.head.forward(np.hstack([np.maximum(first, second), (first + second) / 2]))
-
-    def backward(self, gradient: Floats, rate: float) -> None:
-        """Take one step down the gradient of the last scores."""
-        largest, mean = np.hsplit(self.head.backward(gradient, rate), 2)
-        both = np.hstack([largest * self._first_larger + mean / 2, largest * ~self._first_larger + mean / 2])
-        self.lead.backward(both.reshape(2 * len(both), -1).astype(np.float32, copy=False), rate)
-
-    def round_off(self, share: float) -> None:
-        """As `Perceptron.round_off`."""
-        self.lead.round_off(share)
-        self.head.round_off(share)
+def _layers(weights: Weights, name: str) -> list[tuple[Array, Array]]:
+    keys = sorted(key for key in weights if key.rpartition(".")[0] == name)
+    return [(weights[key], weights[f"{key}.bias"]) for key in keys]
 
 
-def fit(
-    network: Perceptron | Pooled,
-    inputs: NDArray[np.int16],
-    truth: NDArray[np.bool_],
-    importance: Floats,
-    steps: int,
-    rng: np.random.Generator,
-) -> float:
-    """Lower the cross-entropy, drawing examples by their importance, and return its mean over the last tenth."""
-    draws = rng.choice(len(truth), (steps, _BATCH), p=importance / importance.sum(dtype=np.float64))
-    losses = []
-    for step, batch in enumerate(draws):
-        done = step / steps
-        scores = network.forward(inputs[batch].astype(np.float32) / ONE)
-        wanted = truth[batch, None]
-        network.backward((expit(scores) - wanted) / _BATCH, 0.006 * min(20 * done, 1 - done))
-        if done > 0.9:
-            network.round_off(0.5 * (10 * done - 9) ** 4)
-            losses.append(np.logaddexp(0, np.where(wanted, -scores, scores)).mean())
-    network.round_off(1)
-    return float(np.mean(losses))
+def _perceptron(weights: Weights, name: str, values: Array) -> Array:
+    """Apply layers of rectified units. The last is linear if it has a single output."""
+    for matrix, biases in _layers(weights, name):
+        values = values @ matrix + _BIAS_SCALE * biases
+        values = relu(values) if len(biases) > 1 else values
+    return values
+
+
+def shape_scores(weights: Weights, inputs: Array) -> Array:
+    """Score [candidate, 2 leads, input] by the leads' largest and mean outputs. A lone lead is given twice."""
+    xp = namespace(inputs)
+    first, second = (_perceptron(weights, "lead", inputs[:, lead]) for lead in range(2))
+    pooled = xp.concatenate([xp.maximum(first, second), (first + second) / 2], axis=1)
+    return _perceptron(weights, "pooled", pooled)[:, 0]
+
+
+def rhythm_scores(weights: Weights, inputs: Array) -> Array:
+    return _perceptron(weights, "rhythm", inputs)[:, 0]
+
+
+def fit(rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int) -> tuple[Weights, float]:
+    """Lower the cross-entropy, drawing examples by their importance. Return the weights, and the loss that is left."""
+
+    def loss(weights: Weights, batch: tuple[Array, Array]) -> Array:
+        inputs, truth = batch
+        xp, logits = namespace(inputs), scores(weights, inputs.astype(np.float32) / ONE)
+        return xp.logaddexp(0, xp.where(truth, -logits, logits)).mean()
+
+    draws = fitting.draws(rng, examples.importance, steps, _BATCH)
+    batches = ((examples.inputs.take(rows, axis=0), examples.truth[rows]) for rows in draws)
+    schedule = fitting.Schedule(steps, _RATE, _DECAY, warm=steps // 20 + 1, limit=127 / ONE)
+    weights = {name: np.rint(ONE * each) / ONE for name, each in fitting.fit(loss, weights, batches, schedule).items()}
+    some = draws[:200].ravel()
+    return weights, float(loss(weights, (examples.inputs[some], examples.truth[some])))
+
+
+def packed(weights: Weights, name: str) -> bytes:
+    """Return one perceptron as the firmware stores it."""
+    result = b""
+    for matrix, biases in _layers(weights, name):
+        by_eights = matrix.reshape(-1, 8, len(biases)).transpose(0, 2, 1)
+        numbers = np.rint(ONE * np.concatenate([biases, by_eights.ravel()]))
+        result += bytes(matrix.shape) + (numbers + 128).astype(np.uint8).tobytes()
+    return result + b"\0"

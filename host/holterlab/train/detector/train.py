@@ -12,60 +12,26 @@ import numpy as np
 import typer
 
 from holter import files
+from holter.analysis.network import Weights
 from holter.cli import common
 from holter.errors import HolterError
 from holterlab import datasets
-from holterlab.train import weights
-from holterlab.train.detector.episode import SECONDS, Episode, Record, with_pause
+from holterlab.train import fitting, weights
+from holterlab.train.detector.episodes import Episodes
 from holterlab.train.detector.examples import LEAD_INPUTS, RHYTHM_INPUTS, Bench, Examples
-from holterlab.train.detector.hearts import invent, silence
-from holterlab.train.detector.networks import Perceptron, Pooled, fit
-from holterlab.train.detector.noise import Noise
+from holterlab.train.detector.networks import fit, packed, rhythm_scores, shape_scores, untrained
 
 # 118 and 119 are the ECG of the noise stress records. Every third record of svdb is held out too.
 SETS = (datasets.DS1.without(("118", "119")), datasets.PACED, datasets.SVDB.without(datasets.SVDB_HELD_OUT.names))
 RECORDS = tuple(f"{each.database}/{name}" for each in SETS for name in each.names)
 
-ROUNDS = ((400, 3000, 0), (1000, 10000, 0), (2000, 20000, 3000), (3000, 50000, 4000), (3000, 0, 10000))
+ROUNDS = ((400, 3000, 0), (1000, 10000, 0), (2000, 20000, 3000), (3000, 70000, 4000), (2500, 0, 15000))
 """Episodes, steps for the shape networks and steps for the rhythm network."""
 
-_INVENTED = 0.33  # the share of episodes that are of made-up hearts
-_SILENT = 0.05  # and of none
 _DOCSTRING = """The default detector's networks, as `network.evaluate` reads them.
 
-Written by `holter train-detector DATA_DIR --seed {seed}`; do not edit.
+Written by `holter train DATA_DIR --only device-detector --seed {seed}`; do not edit.
 """
-
-
-class _Episodes:
-    """Draws episodes from the records and from made-up hearts, and spoils them."""
-
-    def __init__(self, data: Path, rng: np.random.Generator) -> None:
-        records, noises = datasets.paths(data, SETS), datasets.NOISE.paths(data)
-        self._records = [Record(path) for path in records]
-        self._noise = Noise(noises[0].parent)
-        self._rng = rng
-
-    def examples(self, bench: Bench) -> tuple[Examples, Examples]:
-        """Return what the detector makes of one new episode."""
-        rng = self._rng
-        choice = rng.random()
-        episode = silence(rng) if choice < _SILENT else invent(rng) if choice < _SILENT + _INVENTED else self._real()
-        return bench.run(episode, self._noise.spoil(episode, rng))
-
-    def _real(self) -> Episode:
-        rng = self._rng
-        record = self._records[rng.integers(len(self._records))]
-        near = None
-        if rng.random() < 0.4:
-            # Ventricular beats are rare and various, so go to one, in a record that has many.
-            record = max((self._records[i] for i in rng.integers(len(self._records), size=3)), key=lambda r: r.odd.size)
-            near = int(rng.choice(record.odd)) if record.odd.size else None
-        episode = record.cut(rng, near)
-        if rng.random() < 0.35:
-            for _ in range(rng.integers(1, 5)):
-                episode = with_pause(episode, rng, SECONDS / 2)
-        return episode
 
 
 def learn(
@@ -73,26 +39,26 @@ def learn(
 ) -> dict[str, bytes]:
     """Return the networks by name, trained on the databases in `data`."""
     rng = np.random.default_rng(seed)
-    episodes = _Episodes(data, rng)
-    shape = Pooled(Perceptron((LEAD_INPUTS, 32, 16), rng), Perceptron((32, 16, 1), rng))
-    rhythm = Perceptron((RHYTHM_INPUTS, 24, 8, 1), rng)
+    episodes = Episodes(rng, data, datasets.paths(data, SETS))
+    fitting.require("jax", "optax")
+    shape: Weights = untrained(rng, lead=(LEAD_INPUTS, 32, 16), pooled=(32, 16, 1))
+    rhythm: Weights = untrained(rng, rhythm=(RHYTHM_INPUTS, 24, 8, 1))
     networks: dict[str, bytes] = {}
     bench = Bench(networks)
     shapes: list[Examples] = []
     for number, (count, shape_steps, rhythm_steps) in enumerate(rounds):
-        new = [episodes.examples(bench) for _ in range(count)]
+        new = [bench.run(episodes.draw()) for _ in range(count)]
         # What was seen with the reference's help, in the first round, would teach blind trust in the templates.
         shapes = [*shapes[number == 1 :], *(each[0] for each in new)]
-        shapes = [Examples.joined(shapes)]
         if shape_steps:
-            seen = shapes[0]
-            loss = fit(shape, seen.inputs, seen.truth, seen.importance, shape_steps, rng)
-            networks.update(LEAD=shape.lead.packed(), POOLED=shape.head.packed())
+            shapes = [seen := Examples.joined(shapes)]
+            shape, loss = fit(rng, shape_scores, shape, seen, shape_steps)
+            networks.update(LEAD=packed(shape, "lead"), POOLED=packed(shape, "pooled"))
             tell(f"round {number + 1} of {len(rounds)}: shape loss {loss:.4f} on {len(seen.truth):,} candidates")
         if rhythm_steps:
             seen = Examples.joined([each[1] for each in new])
-            loss = fit(rhythm, seen.inputs, seen.truth, seen.importance, rhythm_steps, rng)
-            networks.update(RHYTHM=rhythm.packed())
+            rhythm, loss = fit(rng, rhythm_scores, rhythm, seen, rhythm_steps)
+            networks.update(RHYTHM=packed(rhythm, "rhythm"))
             tell(f"round {number + 1} of {len(rounds)}: rhythm loss {loss:.4f} on {len(seen.truth):,} candidates")
     return networks
 
