@@ -1,5 +1,6 @@
 """The layers of the networks, and the loop that trains them."""
 
+import jax
 import numpy as np
 import pytest
 
@@ -44,6 +45,9 @@ def test_a_convolution_is_the_correlation_about_the_middle_of_each_stride(taps, 
         if 0 <= at < 24:
             expected[:, out] += values[:, int(at)] @ weights["c"][tap]
     assert np.allclose(network.convolve(weights, "c", values, dilation, stride), expected)
+    assert np.allclose(network.convolve(weights, "c", values[0], dilation, stride), expected[0])
+    traced = jax.jit(lambda given: network.convolve(weights, "c", given, dilation, stride))
+    assert np.allclose(traced(values), expected, atol=1e-5)
 
 
 def test_the_loop_finds_a_minimum_within_its_limit_and_decays_only_matrices():

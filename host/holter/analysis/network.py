@@ -50,6 +50,8 @@ def convolve(weights: Weights, name: str, values: Array, dilation: int = 1, stri
     outer, inputs = values.shape[:-2], values.shape[-1]
     ends = [xp.zeros((*outer, count, inputs), values.dtype) for count in (before, reach - before)]
     padded = xp.concatenate([ends[0], values, ends[1]], axis=-2)
+    if xp is np and not outer and dilation == 1:
+        return _in_place(weights, name, padded, stride)
     if xp is np:  # one copy of whole windows is several times as quick as one for each tap
         windows = sliding_window_view(padded, reach + 1, axis=-2)[..., ::stride, :, ::dilation]
         return dense(weights, name, windows.swapaxes(-1, -2).reshape(*outer, -1, taps * inputs))
@@ -60,8 +62,19 @@ def convolve(weights: Weights, name: str, values: Array, dilation: int = 1, stri
     return dense(weights, name, xp.concatenate(shifted, axis=-1))
 
 
+def _in_place(weights: Weights, name: str, padded: Array, stride: int) -> Array:
+    """Convolve [time, input] with no copy of its windows: those that do not overlap are already the rows of a matrix."""
+    taps, inputs, outputs = weights[name].shape
+    windows = sliding_window_view(np.ravel(padded), taps * inputs)[:: stride * inputs]
+    sums, apart = np.empty((len(windows), outputs), np.result_type(padded, weights[name])), -(-taps // stride)
+    for first in range(apart):
+        np.matmul(windows[first::apart], weights[name].reshape(-1, outputs), out=sums[first::apart])
+    sums += weights[f"{name}.bias"]
+    return sums
+
+
 def relu(values: Array) -> Array:
-    return namespace(values).maximum(values, 0)
+    return values.clip(0, np.inf) if namespace(values) is np else namespace(values).maximum(values, 0)  # the quicker
 
 
 def sigmoid(values: Array) -> Array:

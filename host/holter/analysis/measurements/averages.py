@@ -147,7 +147,7 @@ class Averages:
     def intervals(self) -> Intervals:
         """Return the medians, in whole ms: of the heart's own beats, unless most of the recording is paced."""
         if not len(self):
-            return Intervals.none("there are too few normal beats in a row")
+            return Intervals.none("there are too few normal beats")
         usual, withheld = self._usual(), {}
         rhythms = self.rhythms[usual].tolist()
         commonest = max(dict.fromkeys(rhythms), key=rhythms.count)

@@ -20,8 +20,7 @@ _LOWEST_HZ = 0.01  # nothing slow is taken out: that would move the end of the T
 
 def chosen(rows: NDArray[np.int64], before: NDArray, after: NDArray, least: int) -> NDArray[np.int64]:
     """Return those of some beats whose intervals, `before` and `after`, are nearest the usual; in AF few are near."""
-    usual = np.median(before)
-    astray = np.maximum(np.abs(before / usual - 1), 1 - after / usual)
+    astray = np.maximum(np.abs(before / np.median(before) - 1), 1 - after / np.median(after))
     near = rows[astray <= max(_SAME_RATE, np.sort(astray)[min(2 * least, len(rows)) - 1])]
     return near[np.linspace(0, len(near) - 1, min(len(near), _MOST_BEATS)).round().astype(int)]
 

@@ -8,6 +8,7 @@ and a bound on which they disagree is withheld.
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from holter.analysis import network, waves
 from holter.analysis.measurements.averaging import AFTER, BEFORE, RATE
 from holter.analysis.network import Floats, Weights, sigmoid
+from holter.analysis.remarks import BOUNDS
 from holter.analysis.waves import QRS, P, T, bounds, unet
 from holter.analysis.waves.conditioning import LEAST_MV
 
@@ -23,6 +25,17 @@ WEIGHTS = Path(__file__).with_name("calipers.npz")
 POINTS = 512  # of a strip, 4 s, with an R peak in the middle
 READINGS = ((0.9, 1), (0.96, -1), (1.04, 1), (1.1, -1))  # speeds and signs
 _MOST_SPREAD_MS = np.array([30, 40, 20, 20, 45])  # of each bound, among the three readings that are nearest each other
+_NEAR = 0.02  # seconds that the R peak may lie outside its QRS
+_SHORTEST = 0.05  # seconds of a PR, or from the QRS to the end of the T wave
+_TOGETHER = 24
+
+
+class Cycle(NamedTuple):
+    """An average beat, [point, lead], which recurs every `interval` seconds and is cut `lead_in` before its R peak."""
+
+    beat: Floats
+    interval: float
+    lead_in: float
 
 
 @cache
@@ -41,33 +54,42 @@ def seconds(speed: float) -> NDArray[np.float64]:
     return (np.arange(POINTS) - POINTS // 2) * speed / waves.RATE
 
 
-def strip(beat: Floats, interval: float, lead_in: float, speed: float, shift: float = 0) -> Floats:
-    """Return [lead, point] in units of the QRS: a beat every `interval` seconds, each from `lead_in` before its R."""
-    time = (np.arange(BEFORE + AFTER) - BEFORE) / RATE
-    within = (seconds(speed) + shift + lead_in) % interval
+def strip(cycle: Cycle, speed: float, shift: float = 0) -> Floats:
+    """Return [lead, point] in units of the QRS, `shift` seconds on. Another lead stands in for one that is missing."""
+    beat, interval, lead_in = cycle
+    time, within = (np.arange(BEFORE + AFTER) - BEFORE) / RATE, (seconds(speed) + shift + lead_in) % interval
     leads = []
-    for lead in beat.T[np.isfinite(beat[0])]:
+    for lead in beat.T[np.resize(np.flatnonzero(np.isfinite(beat[0])), beat.shape[1])]:
         start, end = np.interp([-lead_in, interval - lead_in], time, lead)
         repeated = np.interp(within - lead_in, time, lead) - (end - start) * within / interval
         leads.append((repeated - repeated.mean()) / max(np.ptp(repeated), LEAST_MV))
     return np.array(leads, np.float32)
 
 
-def read(beat: Floats, interval: float, lead_in: float, networks: Sequence[Weights]) -> NDArray[np.float64]:
-    """Return the bounds in ms from R by each of READINGS, [reading, bound]; NaN where it finds no such wave."""
-    found = np.full((len(READINGS), 5), np.nan)
-    for row, weights, (speed, sign) in zip(found, networks, READINGS, strict=True):
-        given = unet.inputs(sign * strip(beat, interval, lead_in, speed))
-        track = sigmoid(unet.scores(weights, unet.features(weights, given)))
-        p, qrs, t = (_spans(track[:, kind], speed) for kind in (P, QRS, T))
-        qrs = qrs[(qrs[:, 0] < 0.02) & (qrs[:, 1] > -0.02)]
-        if len(qrs):
-            row[2:4] = qrs[0]
-            p = p[(p[:, 0] < row[2] - 0.05) & (p[:, 0] > max(-BEFORE / RATE, row[3] - interval))]
-            t = t[(t[:, 1] > row[3] + 0.05) & (t[:, 1] < min(AFTER / RATE, row[2] + interval))]
-            row[:2] = np.minimum(p[-1], row[2]) if len(p) else np.nan
-            row[4] = t[0, 1] if len(t) else np.nan
+def read(cycles: Sequence[Cycle], networks: Sequence[Weights]) -> NDArray[np.float64]:
+    """Return the bounds in ms from R, [cycle, reading, bound]; NaN where a reading finds no such wave."""
+    found = np.full((len(cycles), len(READINGS), len(BOUNDS)), np.nan)
+    for first in range(0, len(cycles), _TOGETHER):
+        some = cycles[first : first + _TOGETHER]
+        for reading, (weights, (speed, sign)) in enumerate(zip(networks, READINGS, strict=True)):
+            given = unet.inputs(sign * np.stack([strip(cycle, speed) for cycle in some], axis=1))
+            tracks = sigmoid(unet.scores(weights, unet.features(weights, given)))
+            found[first : first + len(some), reading] = [
+                _bounds(track, cycle.interval, speed) for track, cycle in zip(tracks, some, strict=True)
+            ]
     return 1000 * found
+
+
+def _bounds(track: Floats, interval: float, speed: float) -> list[float]:
+    """Return the bounds of the middle beat of a strip, in seconds."""
+    p, qrs, t = (_spans(track[:, kind], speed) for kind in (P, QRS, T))
+    qrs = qrs[(qrs[:, 0] < _NEAR) & (qrs[:, 1] > -_NEAR)]
+    if not len(qrs):
+        return [np.nan] * len(BOUNDS)
+    onset, end = qrs[0]
+    p = p[(p[:, 0] < onset - _SHORTEST) & (p[:, 0] > max(-BEFORE / RATE, end - interval))]
+    t = t[(t[:, 1] > end + _SHORTEST) & (t[:, 1] < min(AFTER / RATE, onset + interval))]
+    return [*(np.minimum(p[-1], onset) if len(p) else [np.nan] * 2), onset, end, t[0, 1] if len(t) else np.nan]
 
 
 def _spans(probability: Floats, speed: float) -> NDArray[np.float64]:
@@ -77,8 +99,8 @@ def _spans(probability: Floats, speed: float) -> NDArray[np.float64]:
 
 
 def agreed(readings: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return each bound's median; NaN unless all the readings but one have it, and agree."""
-    ordered, most = np.sort(readings, axis=0), len(readings) - 1
-    spread = np.fmin(ordered[most - 1] - ordered[0], ordered[-1] - ordered[1])
-    middle = np.ma.median(np.ma.masked_invalid(ordered), axis=0).filled(np.nan)
+    """Return the median of [..., reading, bound]; NaN unless all the readings but one have the bound, and agree."""
+    ordered = np.moveaxis(np.sort(readings, axis=-2), -2, 0)  # any NaN comes last
+    spread = np.fmin(ordered[-2] - ordered[0], ordered[-1] - ordered[1])
+    middle = np.where(np.isnan(ordered[-1]), ordered[1], (ordered[1] + ordered[2]) / 2)
     return np.where(spread <= _MOST_SPREAD_MS, middle, np.nan)

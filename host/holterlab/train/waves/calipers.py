@@ -20,9 +20,10 @@ from holterlab.train.augment.channel import front_end
 from holterlab.train.augment.draws import Rng, band_noise, log_uniform
 from holterlab.train.waves import annotated
 
-SCHEDULE = fitting.Schedule(400, 1.5e-3, warm=20)
+SCHEDULE = fitting.Schedule(700, 3e-3, warm=30)
 _BATCH = 16
-_QT_SHARE = 0.6  # of the examples. Its bounds are of two Holter leads together, as ours are to be
+_QT_SHARE = 0.7  # of the examples. Its bounds are of two Holter leads together, as ours are to be
+_STRETCHES = ((0.6, 2.2), (0.72, 1.35), (0.8, 1.6))
 _BEATS_A_TIME = 10  # of the QT database, in each average
 
 
@@ -64,6 +65,20 @@ def ludb_example(record: Path) -> Example | None:
     return _example(strip.signal, annotated.FINE, beats, float(np.median(np.diff(beats[:, 0]))))
 
 
+def _warped(rng: Rng, example: Example) -> Example:
+    """Stretch the PR segment, the QRS and the rest of the QT each by itself, so that none is guessed from another."""
+    time = (np.arange(len(example.beat)) - averaging.BEFORE) / averaging.RATE
+    _, p_end, onset, end, t_end = example.bounds
+    knots = np.array([-2, np.fmin(p_end, onset - 0.01), onset, end, np.fmax(t_end, end + 0.01), 2])
+    lengths = np.diff(knots)
+    stretched = lengths * [1, *(log_uniform(rng, *limits) for limits in _STRETCHES), 1]
+    stretched[3] = min(stretched[3], max(time[-1] - end - 0.08, lengths[3]))
+    moved = np.append(0, stretched.cumsum())
+    moved -= np.interp(0, knots, moved)
+    beat = np.column_stack([np.interp(np.interp(time, moved, knots), time, lead) for lead in example.beat.T])
+    return Example(beat, example.interval + (stretched - lengths).sum(), np.interp(example.bounds, knots, moved))
+
+
 def _shown(rng: Rng, example: Example) -> tuple[Floats, Floats]:
     """Return two leads of a strip, [lead, point], and the marks of P, of QRS, and of the rest of the QT."""
     count, (p_onset, p_end, onset, end, t_end) = example.beat.shape[1], example.bounds
@@ -77,14 +92,15 @@ def _shown(rng: Rng, example: Example) -> tuple[Floats, Floats]:
     from_middle = np.abs((time - starts - lengths / 2 + interval / 2) % interval - interval / 2)
     marks = ((lengths / 2 - from_middle) * RATE / speed + 0.5).clip(0, 1)
     marks[:, P] = np.nan_to_num(marks[:, P])
-    return calipers.strip(example.beat @ mix, interval, lead_in, speed, shift), marks
+    return calipers.strip(calipers.Cycle(example.beat @ mix, interval, lead_in), speed, shift), marks
 
 
 def _batches(rng: Rng, qt: Sequence[list[Example]], ludb: list[Example]) -> Iterator[tuple[Floats, Floats]]:
     worn = _BATCH // 4
     while True:
         groups = [qt[rng.integers(len(qt))] if rng.random() < _QT_SHARE else ludb for _ in range(_BATCH)]
-        shown = [_shown(rng, group[rng.integers(len(group))]) for group in groups]
+        drawn = [group[rng.integers(len(group))] for group in groups]
+        shown = [_shown(rng, _warped(rng, each) if rng.random() < 0.6 else each) for each in drawn]
         signals, marks = np.stack([each[0] for each in shown], axis=1), np.array([each[1] for each in shown], "f4")
         filtered = front_end(rng, signals[:, :worn].T, RATE).T
         signals[:, :worn] = np.roll(
