@@ -62,6 +62,19 @@ def test_the_loop_finds_a_minimum_within_its_limit_and_decays_only_matrices():
         fitting.fit(lambda w, aim: (w * aim).sum(), start["aimed"], aims * np.nan, schedule)
 
 
+def test_muon_fits_a_kernel_and_its_bias():
+    rng = np.random.default_rng(0)
+    aim, start = (fitting.initial(rng, {"c": (3, 2, 4)}) for _ in range(2))
+    aim["c.bias"] += 0.3
+
+    def loss(weights, given):
+        truth = network.sigmoid(network.convolve(aim, "c", given)).at[0].set(np.nan)
+        return fitting.binary_cross_entropy(network.convolve(weights, "c", given), truth).mean()
+
+    found = fitting.fit(loss, start, rng.normal(size=(300, 40, 2)), fitting.Schedule(300, 0.05, warm=10, muon=True))
+    assert all(np.abs(found[name] - aim[name]).max() < 0.03 for name in aim)
+
+
 def test_a_file_of_weights_is_the_same_in_any_order_and_keeps_large_vectors(tmp_path):
     weights = {"a": np.float32([[0.1, 2]]), "a.bias": np.float32([1e6, 1e-9])}
     network.save(tmp_path / "1.npz", weights)

@@ -28,7 +28,7 @@ from holter.cli.common import explain, say
 
 _LAB = {
     "bench": "Measure the firmware on reference records.",
-    "train": "Rebuild the beat classifiers.",
+    "train": "Train the models that ship.",
     "train-detector": "Train the default detector's networks again.",
 }
 
