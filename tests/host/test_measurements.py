@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import wfdb
-from readingrig import recorded
 
 import holter
 from holter import synthetic
@@ -15,6 +14,7 @@ from holter.analysis.measurements import Averages, averaging, calipers, complexe
 from holter.analysis.remarks import Remark
 from holter.formats.wfdb import annotations
 from holterlab.bench import waves as bench
+from readingrig import recorded
 
 FS = 250
 

@@ -35,7 +35,8 @@ def scored(options: dict[str, Any], record: Path) -> Row:
     beats = annotated.by_beat(marks)
     start, stop = int(beats[0, 0]) - _MARGIN_SECONDS, min(int(beats[-1, 0]) + _MARGIN_SECONDS, 900)
     with replayed(record, start=start, stop=stop, **options) as (_, recording):
-        found, reading = waves.find(recording), second.beats_and_rhythms(recording)
+        found = waves.find(recording)
+        reading = second.beats_and_rhythms(recording, found_waves=found)
         unseen = [calipers.shipped()[fold_of(record.name)]] * len(calipers.READINGS)
         reading = replace(reading, average_beats=measurements.measure(recording, reading, found, networks=unseen))
     _, p_onset, _, onset, end, t_end = beats.T
