@@ -63,7 +63,7 @@ def convolve(weights: Weights, name: str, values: Array, dilation: int = 1, stri
 
 
 def _in_place(weights: Weights, name: str, padded: Array, stride: int) -> Array:
-    """Convolve [time, input] with no copy of its windows: those that do not overlap are already the rows of a matrix."""
+    """Convolve [time, input] with no copy of its windows: those that do not overlap are the rows of a matrix."""
     taps, inputs, outputs = weights[name].shape
     windows = sliding_window_view(np.ravel(padded), taps * inputs)[:: stride * inputs]
     sums, apart = np.empty((len(windows), outputs), np.result_type(padded, weights[name])), -(-taps // stride)
