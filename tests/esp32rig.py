@@ -8,13 +8,12 @@ import pytest
 
 from holtersim.board.esp32 import silicon
 from holtersim.board.esp32.board import Esp32Board
-from xtensarig import RESET_OFFSET, op24, rri8
+from xtensarig import RESET_OFFSET, op24
 
 FAMILIES = ["esp32", "esp32s3"]
 BUILDS = {"esp32": "ESP32_GENERIC", "esp32s3": "ESP32_GENERIC_S3"}
 ROM = 0x4000_0000
-PS, VECBASE, INTENABLE, EXCCAUSE, EPC1, CCOUNT, CCOMPARE0, EXCVADDR = 230, 231, 228, 232, 177, 234, 240, 238
-LEVEL_1_VECTOR = 0x300  # in kernel mode
+PS, INTENABLE, EXCCAUSE, EPC1, CCOUNT, CCOMPARE0, EXCVADDR = 230, 228, 232, 177, 234, 240, 238
 
 
 def wsr(t, number):
@@ -38,9 +37,8 @@ def constant(t, value, at):
     )
 
 
-WAITI, BNEZ_BACK = op24(0x007000), lambda s, size: op24((-size - 4 & 0xFFF) << 12 | s << 8 | 0x56)
+WAITI = op24(0x007000)
 SLEEP = WAITI + jump(-3)
-L8UI = lambda t, s: rri8(2, 0, s, t, 0)  # noqa: E731
 
 
 def rom_of(code, vectors=None):
