@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from importlib import resources
 
+from holter.device import ports
 from holter.device.connection import Connection
 from holter.errors import HolterError
 
@@ -37,6 +38,24 @@ def sha256(path, count):
  return digest.digest()
 """
 
+# An S3 also sends all that it prints through its UART, and sleeps for 10 ms whenever that has no room, so its own USB
+# is as slow as 115,200 baud. For as long as it sends, the UART's divider is set for 5 Mbaud, and each line
+# fits the FIFO and is given the time to leave it.
+_PAST_THE_UART = """\
+import machine, sys, time
+def send_quickly(file, count):
+ divider = machine.mem32[0x60000014]
+ machine.mem32[0x60000014] = 8
+ try:
+  for piece in pieces(file, count):
+   for at in range(0, len(piece), 90):
+    sys.stdout.buffer.write(binascii.b2a_base64(piece[at:at + 90]))
+    time.sleep_us(250)
+ finally:
+  machine.mem32[0x60000014] = divider
+if sys.implementation._machine.endswith('ESP32S3'): send = send_quickly
+"""
+
 _MOUNT = """\
 import json
 from holterfw import storage
@@ -57,6 +76,8 @@ class Files:
         self._run = connection.run
         self._folders = {"/"}  # known to exist
         self._run(f"{_dma_source()}\nstop_unclaimed()\n{_HELPERS}")
+        if ports.is_espressifs_usb(connection.port):
+            self._run(_PAST_THE_UART)
 
     def installed(self) -> bool:
         """Tell whether the board has the whole recorder; main.py is the last file that is written."""

@@ -13,6 +13,7 @@ from serial.tools import list_ports
 
 from holter.boards.chips import CHIPS
 from holter.boards.chips.chip import BootRom
+from holter.boards.chips.esp32_s3 import ESPRESSIF
 from holter.errors import HolterError
 
 _MOUNT_POINTS = ("media/*", "media/*/*", "run/media/*/*", "mnt", "mnt/*", "Volumes/*")
@@ -24,6 +25,11 @@ def serial_ports(chip: str | None = None) -> list[str]:
     """Return the serial ports that may have a board behind them, of one family of chips or of any."""
     vendors = {vendor for each in CHIPS.values() if chip in (None, each.family) for vendor in each.usb_vendors}
     return sorted(port.device for port in list_ports.comports() if port.vid in vendors)
+
+
+def is_espressifs_usb(port: str) -> bool:
+    """Tell whether a port is an ESP32-S3's own USB, and no bridge to its UART."""
+    return any(each.device == port and each.vid == ESPRESSIF for each in list_ports.comports())
 
 
 def board_id(folder: Path) -> str | None:

@@ -8,6 +8,9 @@ from holter.boards.chips.esp32 import ESP32
 # USB has 19 and 20, the flash 26 to 32, octal SPI RAM 33 to 37, and the UART 43 and 44.
 _GPIO = (*range(19), 21, *range(38, 43), *range(45, 49))
 
+ESPRESSIF = 0x303A
+"""The vendor of the chip's own USB port. Most boards have a bridge to its UART as well."""
+
 ESP32_S3 = Chip(
     name="esp32-s3",
     family="esp32s3",
@@ -21,7 +24,7 @@ ESP32_S3 = Chip(
         flash_kb=8192,
         files_kb=6144,
     ),
-    usb_vendors=(0x303A, *ESP32.usb_vendors),  # Espressif, for the chip's own USB; most boards have a bridge as well
+    usb_vendors=(ESPRESSIF, *ESP32.usb_vendors),
     # The data sheet gives 22 mA idle at 80 MHz and 27.6 at 160 with no peripheral clocked, and 14 more with all.
     # Half of that is counted. One busy core adds 6.4 mA at 80 MHz.
     current_ma=16.4 + 7,
