@@ -75,7 +75,9 @@ def count_down(register, body):
     ],
 )
 def test_cycles_follow_the_pipelines_rule(code, cycles):
-    registers = registers_after("esp32", constant(2, RAM["esp32"], 0) + wsr(0, PS) + rsr(3, CCOUNT) + code + rsr(4, CCOUNT))
+    registers = registers_after(
+        "esp32", constant(2, RAM["esp32"], 0) + wsr(0, PS) + rsr(3, CCOUNT) + code + rsr(4, CCOUNT)
+    )
     assert registers[4] - registers[3] == cycles + 1
 
 
@@ -123,7 +125,9 @@ def test_a_word_is_read_and_written_at_any_address(family):
     assert registers_after(family, code)[4:6] == [0x12345678, 0x56]
 
 
-@pytest.mark.parametrize(("family", "run_at", "written_at"), [("esp32", 0x400A0000, 0x3FFFFFFC), ("esp32s3", 0x40378000, 0x3FC88000)])
+@pytest.mark.parametrize(
+    ("family", "run_at", "written_at"), [("esp32", 0x400A0000, 0x3FFFFFFC), ("esp32s3", 0x40378000, 0x3FC88000)]
+)
 def test_code_that_is_rewritten_through_its_other_address_runs_anew(family, run_at, written_at):
     code = constant(2, written_at, 0)
     code += constant(3, run_at, len(code))

@@ -18,7 +18,7 @@ from holter.dump import INVALID, Recording, read
 from holter.errors import HolterError
 from holter.progress import Progress
 from holter.score import match
-from holter.simulate.emulate import wired
+from holter.simulate.emulate import flashed, wired
 
 CTRL_C, POWER_CUT, RESET = "Ctrl-C and Ctrl-D", "power cut", "reset"
 
@@ -26,6 +26,7 @@ _SHARES = {CTRL_C: 0.6, POWER_CUT: 0.2, RESET: 0.2}  # a soft reset leaves the m
 _START_UP_SECONDS = 4.0  # a quarter of the restarts fall within this, and so while the firmware loads
 _LONGEST_RUN_SECONDS = 60.0  # two syncs, and more than a lap of the ADC's DMA
 _ANSWER_SECONDS = 15.0
+_AGAIN_SECONDS = 5.0
 _MOST_RESTARTS = 250  # each may leave a block, and a Pico has about 290
 _SCALE = 0.7  # keeps the synthetic ECG within an AD8232's range
 
@@ -47,16 +48,27 @@ class Run:
 class Worn:
     """A board on the board engine, with `seconds` of a synthetic ECG at its electrodes. `more` is for the engine.
 
-    `worn` is another ECG in its place: its millivolts, and the samples of its beats.
+    It has a UF2 on it, or a firmware and the MicroPython `image`. `worn` is another ECG in its place: its millivolts,
+    and the samples of its beats.
     """
 
     def __init__(
-        self, board: Board, uf2: bytes, seconds: float, worn: tuple[np.ndarray, np.ndarray] | None = None, **more: Any
+        self,
+        board: Board,
+        flash: bytes | build.Firmware,
+        seconds: float,
+        worn: tuple[np.ndarray, np.ndarray] | None = None,
+        image: Path | None = None,
+        **more: Any,
     ) -> None:
         if worn is None:
             ecg = synthetic.generate(seconds, board.fs, leads=len(board.leads), seed=1)
             worn = _SCALE * ecg.counts / [lead.gain for lead in ecg.leads], ecg.beats
-        self.pico = wired(board, uf2, [worn[0]], **more)
+        self.pico = (
+            wired(board, flash, [worn[0]], **more)
+            if isinstance(flash, bytes)
+            else flashed(flash, image, [worn[0]], **more)
+        )
         self._beats: np.ndarray = worn[1]
 
     def run_until(self, done: Callable[[], object], what: str, seconds: float = _ANSWER_SECONDS) -> None:
@@ -69,10 +81,14 @@ class Worn:
 
     def ctrl_c(self) -> Run | None:
         """Send Ctrl-C and wait for the prompt. Return the latest run, if there has been one."""
-        sent, printed = self.pico.signal_seconds, bytearray()
+        sent, printed, again = self.pico.signal_seconds, bytearray(), self.pico.seconds + _AGAIN_SECONDS
 
         def prompted() -> bool:
+            nonlocal again
             printed.extend(self.pico.receive())
+            if not printed.endswith(b">>> ") and self.pico.seconds > again:  # an ESP32 is deaf while it boots
+                self.pico.send(b"\x03")
+                again += _AGAIN_SECONDS
             return printed.endswith(b">>> ")
 
         self.pico.receive()
@@ -133,8 +149,8 @@ def restarts(
     """Restart the firmware that `holter flash` would install with these `choices`, `count` times."""
     random, result = np.random.default_rng(seed), Restarts()
     spans = random.random(count) * np.where(random.random(count) < 0.25, _START_UP_SECONDS, _LONGEST_RUN_SECONDS)
-    uf2 = build.configure(board, **choices)[0].uf2(image)
-    worn = Worn(board, uf2, spans.sum() + 3 * count + _LONGEST_RUN_SECONDS)
+    firmware = build.configure(board, **choices)[0]
+    worn = Worn(board, firmware, spans.sum() + 3 * count + _LONGEST_RUN_SECONDS, image=image)
     pico, stored = worn.pico, dict[str, bytes]()
     for number, span in enumerate(spans, 1):
         kind, runs, resets = str(random.choice(list(_SHARES), p=list(_SHARES.values()))), len(pico.starts), pico.resets

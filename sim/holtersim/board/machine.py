@@ -19,7 +19,7 @@ class Alarm(Protocol):
     def cancel(self) -> None: ...
 
 
-class Machine(ABC):
+class MicroPythonBoard(ABC):
     """A board on a computer's serial port, with files in its flash. It runs only inside `run`."""
 
     @property
@@ -79,7 +79,7 @@ class Machine(ABC):
         return printed.partition(line.encode())[2].removesuffix(PROMPT).decode().strip()
 
 
-class Timed(Machine):
+class Timed(MicroPythonBoard):
     """One on the board engine: every cycle is counted, and it has a power switch and a cable.
 
     The counts and times are totals since the first power-up.

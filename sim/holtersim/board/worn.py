@@ -102,6 +102,11 @@ class Worn(Timed):
         return self.timeline.starts
 
     @property
+    @abstractmethod
+    def stops(self) -> list[float]:
+        """For each of `starts`, the signal's time at the ADC's latest conversion. A chip on SPI has none."""
+
+    @property
     def ended(self) -> bool:
         """Whether the signal is over. The front end then gives no more samples."""
         self.body.reach(self.signal_seconds)

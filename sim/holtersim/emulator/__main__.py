@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from holtercc import CompileError
 from holtersim.board.esp32 import silicon
-from holtersim.board.machine import Machine
+from holtersim.board.machine import MicroPythonBoard
 from holtersim.board.server import Server
 from holtersim.errors import SimulationError
 
@@ -32,7 +32,7 @@ def _beats(fs: float) -> Iterator[NDArray[np.float64]]:
         yield block
 
 
-def _settings(board: Machine) -> dict[str, Any] | None:
+def _settings(board: MicroPythonBoard) -> dict[str, Any] | None:
     """Return those of the firmware on a board, if it has one, as the board's file would give them."""
     try:
         with board.files().open("settings.json", "rb") as file:
@@ -44,7 +44,7 @@ def _settings(board: Machine) -> dict[str, Any] | None:
     return {**settings["board"], "frontend": frontend}
 
 
-def _pico(uf2: bytes) -> Machine:
+def _pico(uf2: bytes) -> MicroPythonBoard:
     """Return a bare Pico; or, for a UF2 that holds the firmware, the board that its settings describe, on a wearer."""
     from holtersim.board.rp2040.board import EmulatedBoard
     from holtersim.board.rp2040.timed import TimedPico
@@ -54,7 +54,7 @@ def _pico(uf2: bytes) -> Machine:
     return EmulatedBoard(uf2, table, _beats(table["frontend"]["fs"])) if table else pico
 
 
-def _esp32(family: str, image: bytes) -> Machine:
+def _esp32(family: str, image: bytes) -> MicroPythonBoard:
     """Return an ESP32 that gets the parts of its board, on a wearer, once `holter flash` has said what they are."""
     from holtersim.board.esp32.board import Esp32Board
 
@@ -72,7 +72,7 @@ def _esp32(family: str, image: bytes) -> Machine:
     return board
 
 
-def _emulated(what: str) -> Machine:
+def _emulated(what: str) -> MicroPythonBoard:
     if (family := what.replace("-", "")) in silicon.SILICON:
         return _esp32(family, b"")
     image = Path(what).read_bytes()

@@ -1,7 +1,7 @@
 """The prices of an ESP32's bytecode. `holtermpy.xtensa.semantics` has those of its machine code.
 
 The interpreter is the same C on every chip, so its operations keep the proportions of `costs`, times one factor. What
-ESP-IDF does has prices of its own. All come from the board engine; `holter bench engines --board` checks the sum.
+ESP-IDF does has prices of its own. All come from the board engine; `holter bench engines --boards` checks the sum.
 """
 
 from dataclasses import replace

@@ -5,9 +5,12 @@ Every recording is held against what was worn: its length, no gap, and each beat
 
 import json
 import queue
+import subprocess
+import sys
 import time
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,10 +18,12 @@ import pytest
 import wfdb
 
 import holter
+from esp32rig import micropython
 from holter import boards
-from holter.device import build, connection, files
+from holter.device import build, connection, files, ports
 from holter.device.selftest import hand, selftest
 from holterlab.bench.restarts import Worn, restarts
+from holtersim.board.esp32.devkit import DevKit
 from holtersim.board.server import Server
 from holtersim.parts.faults import Faults, Stall
 
@@ -68,15 +73,34 @@ class Desk(Worn):
 
 
 @pytest.fixture
-def desk(any_pico_image, cli, tmp_path, monkeypatch):
+def seated(cli, tmp_path, monkeypatch):
+    def set_up(name, flash, **more):
+        made = Desk(cli, tmp_path / "pulled", name, flash, **more)
+        monkeypatch.setattr(connection, "now", made.now)
+        monkeypatch.setattr(connection, "PATIENCE", 120)  # for a busy computer
+        return made
+
+    return set_up
+
+
+@pytest.fixture
+def desk(any_pico_image, seated):
     """Return a function that sets a board up: with the default firmware from its UF2, or with MicroPython alone."""
 
     def set_up(name="pico", bare=False, codec=None, **more):
         uf2 = any_pico_image.read_bytes() if bare else build.configure(name, codec=codec)[0].uf2(any_pico_image)
-        made = Desk(cli, tmp_path / "pulled", name, uf2, **more)
-        monkeypatch.setattr(connection, "now", made.now)
-        monkeypatch.setattr(connection, "PATIENCE", 120)  # for a busy computer
-        return made
+        return seated(name, uf2, **more)
+
+    return set_up
+
+
+@pytest.fixture
+def esp32_desk(stock_image, seated):
+    """The same for the ESP32s, with their default firmware."""
+
+    def set_up(name, **more):
+        firmware = build.configure(name)[0]
+        return seated(name, firmware, image=micropython(stock_image, firmware.board.mcu.family), **more)
 
     return set_up
 
@@ -282,3 +306,57 @@ def test_a_pico_ws_recordings_outlast_the_picos_micropython(pico_image, stock_im
     flashed = desk.holter("flash")
     assert (flashed["board"], flashed["kept"], flashed["written"]) == ("pico-w", 2, 0)
     desk.check(desk.pull("--stop")[0], 0, "stopped", None)
+
+
+def test_an_esp32_is_flashed_over_a_released_recording_watched_and_pulled(esp32_desk):
+    desk, released = esp32_desk("esp32"), (Path(__file__).parents[2] / "released/v1-wavelet.hlt").read_bytes()
+    desk.pico.add_files({"/ecg00001.hlt": released, "/main.py": b""})
+    desk.pico.run(1)
+    assert desk.holter("flash", "--board", "esp32")["kept"] == 1
+    desk.record(4)
+    seen = desk.holter("monitor", "--seconds", 3)
+    assert np.ptp([row[0] for row in seen["millivolts"] if row[0] is not None]) > 0.5
+    assert list(desk.holter("status")["recordings"]) == ["ecg00001.hlt", "ecg00002.hlt"]
+    old, new = desk.pull("--stop")
+    assert (old.path.read_bytes(), desk.pico.resets) == (released, 0)
+    desk.check(new, 0, "stopped", "recorded")
+
+
+def test_an_s3_outlives_its_watchdog_and_is_pulled_past_its_uart(esp32_desk, monkeypatch):
+    desk, large = esp32_desk("esp32-s3"), np.random.default_rng(0).bytes(60_000)
+    hanging = b"from holterfw import link\nlink.status = lambda *_: __import__('time').sleep(9)\n"
+    desk.pico.add_files({"/ecg00001.hlt": large, "/boot.py": hanging})
+    desk.pico.on_boot.append(lambda: desk.pico.add_files({"/boot.py": b""}))
+    desk.record(0)
+    desk.pico.send(b"s")
+    desk.run_until(lambda: len(desk.pico.starts) == 2, "restart", 60)
+    desk.pico.run(6)
+    monkeypatch.setattr(ports, "is_espressifs_usb", lambda port: True)
+    sending, run = [], desk.pico.run
+
+    def timed(seconds):
+        run(seconds)
+        sending.append(seconds * bool(desk.pico.state.uart.outgoing_count))
+
+    monkeypatch.setattr(desk.pico, "run", timed)
+    pulled = [Path(each["path"]) for each in desk.holter("pull", "-o", desk.folder, "--stop")["recordings"]]
+    assert (pulled[0].read_bytes(), desk.pico.resets) == (large, 1)
+    assert sum(sending) < 2  # of the board's seconds; at 115,200 baud it takes seven
+    desk.check(holter.read(pulled[-1]), 1, "stopped", "worked out")
+
+
+def test_an_esp32_with_a_card_through_restarts(stock_image, monkeypatch):
+    monkeypatch.setattr("holterlab.bench.restarts._LONGEST_RUN_SECONDS", 12)
+    found = restarts(boards.load("esp32-max30003"), micropython(stock_image, "esp32"), 4, seed=1)
+    assert (found.untrue, found.beats >= 3) == ({}, True)
+
+
+@pytest.mark.parametrize(("family", "address"), [("esp32", 0x1000), ("esp32s3", 0)])
+def test_esptool_writes_through_the_roms_loader(family, address, stock_image, tmp_path):
+    pytest.importorskip("esptool")
+    start, kit = micropython(stock_image, family).read_bytes()[:8192], DevKit(family)
+    (tmp_path / "start.bin").write_bytes(start)
+    with Server(kit, speed=SPEED) as server:
+        words = ["--chip", family, "--port", server.url, "write-flash", hex(address), tmp_path / "start.bin"]
+        subprocess.run([sys.executable, "-m", "esptool", *words], check=True, capture_output=True, timeout=300)
+    assert (kit.flash.cells[address:][:8192].tobytes(), kit.hard_faults) == (start, [])

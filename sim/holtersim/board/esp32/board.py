@@ -7,7 +7,7 @@ import numpy as np
 
 from holtersim.board.esp32.devkit import Alarm, DevKit
 from holtersim.board.esp32.meter import Esp32Meter
-from holtersim.board.esp32.native import NEVER, ticks
+from holtersim.board.esp32.native import NEVER, TICKS_A_SECOND, ticks
 from holtersim.board.esp32.spi import Bus
 from holtersim.board.worn import Signal, Table, Worn
 from holtersim.parts import ad8232
@@ -26,6 +26,12 @@ class Esp32Board(DevKit, Worn):
         self._surround(family, faults)
         self.flash.on_write = self._time_write
         self._next_feed: Alarm | None = None
+        self._stops: list[float] = []
+
+    @property
+    def stops(self) -> list[float]:
+        latest = self.state.analog.converted_at / TICKS_A_SECOND
+        return [*self._stops, self.signal_seconds - self.seconds + latest] if latest else []
 
     def meter(self, profile: Profile | None, recorder_alone: bool) -> Esp32Meter:
         return Esp32Meter(self, profile, recorder_alone)
@@ -48,6 +54,7 @@ class Esp32Board(DevKit, Worn):
         self._feed()
 
     def _start_sampling(self) -> None:
+        self._stops = self.stops
         self.timeline.start_sampling()
         self._feed()
 

@@ -7,7 +7,7 @@ from typing import Any
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import decode_block
 
-from holtersim.board.machine import Machine
+from holtersim.board.machine import MicroPythonBoard
 from holtersim.board.rp2040 import layout
 from holtersim.board.rp2040.console import Console
 
@@ -21,7 +21,7 @@ class _Silent:
     info = warning = error = debug
 
 
-class Emulated(Machine):
+class Emulated(MicroPythonBoard):
     """An RP2040 that has just been given a UF2 and powered up, on a computer's USB port. It runs only inside `run`."""
 
     def __init__(self, rp2040: Any, uf2: bytes) -> None:

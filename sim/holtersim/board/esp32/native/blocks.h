@@ -87,7 +87,8 @@ INLINE instruction *early_end(const core *k, block *b) {
     if (!RARELY(b->quads > k->free_quads || k->loop_end - b->pc - 1 < b->size))
         return NULL;
     instruction *in = first_instruction(b);
-    while (in->operation != END_OF_BLOCK && in->quads <= k->free_quads && (!in->start || b->pc + in->start != k->loop_end))
+    while (in->operation != END_OF_BLOCK && in->quads <= k->free_quads &&
+            (!in->start || b->pc + in->start != k->loop_end))
         in++;
     return in;
 }

@@ -8,7 +8,10 @@ enum { LINE_BYTES = 32, MMU = PER_CHIP(0x3FF10000, 0x600C5000), MMU_BYTES = PER_
 enum { MMU_INVALID = PER_CHIP(BIT(8), BIT(14)), MMU_IN_PSRAM = PER_CHIP(0, BIT(15)) };
 
 /* The ESP32's registers, among those of DPORT ... */
-enum { PRO_CACHE_CTRL = 0x3FF00040, APP_CACHE_CTRL = 0x3FF00058, PRO_DCACHE_DBUG0 = 0x3FF003F0, APP_DCACHE_DBUG0 = 0x3FF00418 };
+enum {
+    PRO_CACHE_CTRL = 0x3FF00040, APP_CACHE_CTRL = 0x3FF00058, PRO_DCACHE_DBUG0 = 0x3FF003F0,
+    APP_DCACHE_DBUG0 = 0x3FF00418
+};
 enum { CACHE_ENABLE = BIT(3), CACHE_FLUSH_ENA = BIT(4), CACHE_FLUSH_DONE = BIT(5), CACHE_IDLE = BIT(7) };
 
 /* ... and the S3's. */
@@ -29,7 +32,8 @@ INLINE bool is_flash(uint32_t address) {
 
 /* Return the cell of the flash that a core sees at an address, or NULL. */
 INLINE const uint8_t *mapped_cell(chip *c, const core *k, uint32_t address) {
-    uint32_t page = S3 ? FIELD(address, 16, 9) : address < 0x40000000 ? FIELD(address, 16, 6) : 64 + FIELD(address, 16, 8);
+    bool is_data = address < 0x40000000; /* for which the ESP32 has its first 64 entries */
+    uint32_t page = S3 ? FIELD(address, 16, 9) : is_data ? FIELD(address, 16, 6) : 64 + FIELD(address, 16, 8);
     uint32_t entry = REG(MMU + (S3 ? 0 : 0x2000 * k->number) + 4 * page);
     if (RARELY(entry & (MMU_INVALID | MMU_IN_PSRAM)))
         return NULL;
@@ -67,7 +71,8 @@ static void cache_set_up(cache *h, bool enabled, uint32_t kilobytes, uint32_t wa
 static void cache_configure(chip *c) {
     if (S3) { /* lines are taken to be of 32 bytes and the data's cache of 32 KB, as MicroPython has them */
         uint32_t control = REG(ICACHE_CTRL);
-        cache_set_up(&c->caches[ICACHE], control & 1, control & ICACHE_SIZE_MODE ? 32 : 16, control & ICACHE_WAY_MODE ? 8 : 4);
+        uint32_t kilobytes = control & ICACHE_SIZE_MODE ? 32 : 16;
+        cache_set_up(&c->caches[ICACHE], control & 1, kilobytes, control & ICACHE_WAY_MODE ? 8 : 4);
         cache_set_up(&c->caches[DCACHE], REG(DCACHE_CTRL) & 1, 32, 4);
     } else {
         cache_set_up(&c->caches[0], REG(PRO_CACHE_CTRL) & CACHE_ENABLE, 32, 2);
@@ -84,7 +89,8 @@ static void cache_empty(chip *c, int which) {
 static uint32_t cache_read(chip *c, uint32_t address) {
     uint32_t value = REG(address);
     switch (address) {
-    case PRO_CACHE_CTRL: case APP_CACHE_CTRL: return value & CACHE_FLUSH_ENA ? value | CACHE_FLUSH_DONE : value & ~CACHE_FLUSH_DONE;
+    case PRO_CACHE_CTRL: case APP_CACHE_CTRL:
+        return value & CACHE_FLUSH_ENA ? value | CACHE_FLUSH_DONE : value & ~CACHE_FLUSH_DONE;
     case PRO_DCACHE_DBUG0: case APP_DCACHE_DBUG0: return CACHE_IDLE;
     case ICACHE_SYNC_CTRL: case ICACHE_PRELOAD_CTRL: case DCACHE_PRELOAD_CTRL: return BIT(1);
     case ICACHE_LOCK_CTRL: case DCACHE_LOCK_CTRL: return BIT(2);

@@ -65,7 +65,7 @@ static void reset(chip *c, enum reset_cause cause) {
         note_reset(c, k, cause);
     }
     c->reset_cause = 0;
-    if (cause != POWERON_RESET)
+    if (cause != POWERON_RESET && cause != SW_CPU_RESET)
         request(c, WAS_RESET);
 }
 

@@ -18,7 +18,8 @@ static bool divide(core *k, const instruction *in) {
 /* UMUL.AA, MUL.AA, MULA.AA and MULS.AA, on either half of each register. */
 static void multiply_halves(core *k, const instruction *in) {
     uint32_t kind = FIELD(in->immediate, 18, 2);
-    uint16_t s = k->a[in->s] >> (in->immediate & BIT(16) ? 16 : 0), t = k->a[in->t] >> (in->immediate & BIT(17) ? 16 : 0);
+    uint16_t s = k->a[in->s] >> (in->immediate & BIT(16) ? 16 : 0);
+    uint16_t t = k->a[in->t] >> (in->immediate & BIT(17) ? 16 : 0);
     int64_t product = kind ? (int16_t)s * (int16_t)t : (int64_t)s * t;
     uint64_t sum = (kind < 2 ? 0 : join(k->sr[ACCHI], k->sr[ACCLO])) + (kind == 3 ? -product : product);
     k->sr[ACCLO] = (uint32_t)sum;
@@ -279,7 +280,8 @@ next_block:
 left:
     if (RARELY(stop))
         stop->operation = replaced, stop = NULL;
-    if (RARELY(b && b->spin_cycles) && k->pc == b->pc && in->cycles + TAKEN_CYCLES == b->spin_cycles && k->cycles < k->limit)
+    if (RARELY(b && b->spin_cycles) && k->pc == b->pc && in->cycles + TAKEN_CYCLES == b->spin_cycles &&
+            k->cycles < k->limit)
         k->cycles += (k->limit - k->cycles) / b->spin_cycles * b->spin_cycles; /* nothing else runs until then */
     if (k->cycles < k->limit)
         goto next_block;

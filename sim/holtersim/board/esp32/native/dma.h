@@ -1,7 +1,10 @@
 /* DMA's linked lists of buffers, which SPI and the S3's SHA use. A list is walked at once, and takes no time. */
 
 /* The S3's GDMA has five channels, each of which can serve any peripheral. The ESP32's SPIs have links of their own. */
-enum { GDMA = 0x6003F000, GDMA_CHANNELS = 5, GDMA_STRIDE = 0xC0, GDMA_IN = 0, GDMA_OUT = 0x60, GDMA_LINK = 0x20, GDMA_PERI_SEL = 0x48 };
+enum {
+    GDMA = 0x6003F000, GDMA_CHANNELS = 5, GDMA_STRIDE = 0xC0, GDMA_IN = 0, GDMA_OUT = 0x60, GDMA_LINK = 0x20,
+    GDMA_PERI_SEL = 0x48
+};
 enum { GDMA_SPI2 = 0, GDMA_SHA = 7, GDMA_UNUSED = 0x3F };
 
 /* Return the address of a list's first descriptor, of which a link holds the low 20 bits; or 0. */

@@ -14,7 +14,10 @@ enum cause {
 };
 
 /* How both chips' cores are configured. Vectors are from VECBASE, but for that of a reset. */
-enum { RESET_VECTOR = 0x40000400, LEVEL_2_VECTOR = 0x180, KERNEL_VECTOR = 0x300, USER_VECTOR = 0x340, DOUBLE_VECTOR = 0x3C0 };
+enum {
+    RESET_VECTOR = 0x40000400, LEVEL_2_VECTOR = 0x180, KERNEL_VECTOR = 0x300, USER_VECTOR = 0x340,
+    DOUBLE_VECTOR = 0x3C0
+};
 enum { EXCM_LEVEL = 3, DEBUG_LEVEL = 6 };
 static const uint32_t INTERRUPTS_OF_LEVEL[] = {0, 0x000637FF, 0x00380000, 0x28C08800, 0x53000000, 0x84010000};
 static const uint32_t TIMER_INTERRUPTS[] = {BIT(6), BIT(15), BIT(16)};
@@ -84,7 +87,9 @@ static void high_level_interrupt(core *k, uint32_t level) {
     enter_handler(k, LEVEL_2_VECTOR + 0x40 * (level - 2));
 }
 
-static uint32_t masked_level(const core *k) { return MAX(k->sr[PS] & PS_INTLEVEL, k->sr[PS] & PS_EXCM ? EXCM_LEVEL : 0); }
+static uint32_t masked_level(const core *k) {
+    return MAX(k->sr[PS] & PS_INTLEVEL, k->sr[PS] & PS_EXCM ? EXCM_LEVEL : 0);
+}
 
 /* Return the level of the interrupt that the core would take now, or 0. */
 static uint32_t interrupt_level(const core *k) {

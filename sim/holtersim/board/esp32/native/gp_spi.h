@@ -2,7 +2,10 @@
 
 #if S3
 enum { SPI2 = 0x60024000, SPI_CLOCK = 0x0C, SPI_USER = 0x10, SPI_DLEN = 0x1C, SPI_IDLE = 0x20, SPI_W0 = 0x98 };
-enum { SPI_DMA_CONF = 0x30, SPI_INT_ENA = 0x34, SPI_INT_CLR = 0x38, SPI_INT_RAW = 0x3C, SPI_INT_ST = 0x40, SPI_INT_SET = 0x44 };
+enum {
+    SPI_DMA_CONF = 0x30, SPI_INT_ENA = 0x34, SPI_INT_CLR = 0x38, SPI_INT_RAW = 0x3C, SPI_INT_ST = 0x40,
+    SPI_INT_SET = 0x44
+};
 enum { SPI_USR = BIT(24), CK_OUT_EDGE = BIT(9), TRANS_DONE = BIT(12), DMA_RX_ENA = BIT(27), DMA_TX_ENA = BIT(28) };
 #else
 enum { SPI2 = 0x3FF64000, SPI_CLOCK = 0x18, SPI_USER = 0x1C, SPI_DLEN = 0x28, SPI_IDLE = 0x34, SPI_W0 = 0x80 };
@@ -26,7 +29,8 @@ bool spi_is_wired(chip *c, int bus, int sck, int mosi, int miso) {
     const struct spi_wiring *own = &SPI_WIRING[bus];
     if (sck == own->sck && mosi == own->mosi && miso == own->miso && pad_function(c, sck) == PER_CHIP(1, 4))
         return true;
-    return output_signal(c, sck) == own->signal && input_pin(c, own->signal + 1) == miso && output_signal(c, mosi) == own->signal + 2;
+    return output_signal(c, sck) == own->signal && input_pin(c, own->signal + 1) == miso &&
+        output_signal(c, mosi) == own->signal + 2;
 }
 
 static void spi_begin(chip *c, int bus) {
@@ -76,8 +80,10 @@ static void gp_spi_write(chip *c, uint32_t address, uint32_t value) {
 #else
     case SPI_DMA_OUT_LINK: case SPI_DMA_IN_LINK:
         REG(address) = value & ~LINK_START;
-        if (value & LINK_START)
-            *(address - base == SPI_DMA_IN_LINK ? &c->spi[bus].in_link : &c->spi[bus].out_link) = first_descriptor(value);
+        if (value & LINK_START && address - base == SPI_DMA_IN_LINK)
+            c->spi[bus].in_link = first_descriptor(value);
+        else if (value & LINK_START)
+            c->spi[bus].out_link = first_descriptor(value);
         return;
 #endif
     case SPI_INT_RAW: REG(address) = value; break;

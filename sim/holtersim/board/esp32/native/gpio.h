@@ -3,9 +3,9 @@
 /* Each of OUT, ENABLE and STATUS is followed by a register that sets its bits and one that clears them, and then by the
  * same three for the pins from 32 on. */
 enum {
-    GPIO = PER_CHIP(0x3FF44000, 0x60004000), GPIO_OUT = GPIO + 0x04, GPIO_ENABLE = GPIO + 0x20, GPIO_STATUS = GPIO + 0x44,
-    W1TS = 4, W1TC = 8, HIGH_PINS = 12, GPIO_STRAP = GPIO + 0x38, GPIO_IN = GPIO + 0x3C, GPIO_IN1 = GPIO + 0x40,
-    GPIO_CPU_INT = GPIO + PER_CHIP(0x60, 0x5C), GPIO_CPU_INT1 = GPIO + PER_CHIP(0x74, 0x68),
+    GPIO = PER_CHIP(0x3FF44000, 0x60004000), GPIO_OUT = GPIO + 0x04, GPIO_ENABLE = GPIO + 0x20,
+    GPIO_STATUS = GPIO + 0x44, W1TS = 4, W1TC = 8, HIGH_PINS = 12, GPIO_STRAP = GPIO + 0x38, GPIO_IN = GPIO + 0x3C,
+    GPIO_IN1 = GPIO + 0x40, GPIO_CPU_INT = GPIO + PER_CHIP(0x60, 0x5C), GPIO_CPU_INT1 = GPIO + PER_CHIP(0x74, 0x68),
     GPIO_PIN0 = GPIO + PER_CHIP(0x88, 0x74), FUNC0_IN_SEL_CFG = GPIO + PER_CHIP(0x130, 0x154),
     FUNC0_OUT_SEL_CFG = GPIO + PER_CHIP(0x530, 0x554)
 };

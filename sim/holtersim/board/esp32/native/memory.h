@@ -2,7 +2,9 @@
 
 /* What may be done in a page, in the low bits of its entry. The ESP32's bus for instructions takes whole words only. */
 enum { READ_WORDS = 1, READ_PARTS = 2, WRITE_WORDS = 4, WRITE_PARTS = 8, PAGE_OFFSET = 0xFFF };
-enum { READ = READ_WORDS | READ_PARTS, READ_WRITE = READ | WRITE_WORDS | WRITE_PARTS, WORDS = READ_WORDS | WRITE_WORDS };
+enum {
+    READ = READ_WORDS | READ_PARTS, READ_WRITE = READ | WRITE_WORDS | WRITE_PARTS, WORDS = READ_WORDS | WRITE_WORDS
+};
 
 static const struct region {
     uint32_t address, size, place, rights;

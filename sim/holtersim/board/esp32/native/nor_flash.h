@@ -17,8 +17,9 @@ static void flash_begin_write(chip *c, uint32_t address, uint32_t count, bool er
     f->status &= ~FLASH_WEL;
 }
 
-/* Send a command with `out` bytes of `data`, and receive `in` bytes there. While it is busy it only gives its status. */
-static void flash_transfer(chip *c, enum flash_command command, uint32_t address, uint8_t *data, uint32_t out, uint32_t in) {
+/* Send a command with `out` bytes of `data`, and receive `in` bytes there. A busy flash only gives its status. */
+static void flash_transfer(chip *c, enum flash_command command, uint32_t address, uint8_t *data, uint32_t out,
+        uint32_t in) {
     flash_state *f = &c->flash;
     uint8_t id[] = {WINBOND, W25Q, __builtin_ctz(f->size)};
     uint32_t written = out > 1 ? data[1] << 8 | data[0] : (f->status & 0xFF00) | data[0];

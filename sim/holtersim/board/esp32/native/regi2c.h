@@ -3,7 +3,8 @@
  */
 
 enum { REGI2C = PER_CHIP(0x3FF4E000, 0x6000E000), REGI2C_HOSTS = PER_CHIP(8, 2), REGI2C_WRITES = BIT(24) };
-enum { ANA_CONF0 = REGI2C + 0x40, BBPLL_CAL_DONE = BIT(24), SAR_STATE = REGI2C + 0x50, SAR_IDLE = 7 << 24 }; /* the S3's */
+/* The S3's. */
+enum { ANA_CONF0 = REGI2C + 0x40, BBPLL_CAL_DONE = BIT(24), SAR_STATE = REGI2C + 0x50, SAR_IDLE = 7 << 24 };
 
 static uint32_t regi2c_read(chip *c, uint32_t address) {
     return REG(address) | (S3 && address == ANA_CONF0 ? BBPLL_CAL_DONE : S3 && address == SAR_STATE ? SAR_IDLE : 0);

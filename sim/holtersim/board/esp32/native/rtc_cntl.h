@@ -34,6 +34,8 @@ static void rtc_cntl_write(chip *c, uint32_t address, uint32_t value) {
         c->cores[1].resetting = value & SW_APPCPU_RST;
         if (value & (SW_SYS_RST | SW_PROCPU_RST))
             ask_for_reset(c, value & SW_SYS_RST ? SW_SYS_RESET : SW_CPU_RESET);
+        if (value & (c->running->number ? SW_APPCPU_RST : SW_PROCPU_RST)) /* ESP-IDF's restart ends with its own core */
+            request(c, WAS_RESET);
         break;
     case TIME_UPDATE:
         REG(TIME_LOW) = (uint32_t)count, REG(TIME_HIGH) = count >> 32;

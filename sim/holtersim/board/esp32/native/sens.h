@@ -14,7 +14,8 @@ enum { FORCE_XPD_SAR = PER_CHIP(18, 29), FORCED_OFF = 2, SARADC_CLK_EN = BIT(30)
 
 static uint32_t convert(chip *c, int channel, uint64_t time) {
     analog_state *in = &c->analog;
-    bool is_off = FIELD(REG(SAR_POWER), FORCE_XPD_SAR, 2) == FORCED_OFF || (S3 && !(REG(SAR_PERI_CLK_GATE_CONF) & SARADC_CLK_EN));
+    bool is_off = FIELD(REG(SAR_POWER), FORCE_XPD_SAR, 2) == FORCED_OFF ||
+        (S3 && !(REG(SAR_PERI_CLK_GATE_CONF) & SARADC_CLK_EN));
     if (is_off || channel != in->channel || !in->code_count)
         return 0;
     uint64_t point = (MAX(time, in->first) - in->first + in->step / 2) / in->step;

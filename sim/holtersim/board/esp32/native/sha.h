@@ -4,10 +4,13 @@ enum { SHA = PER_CHIP(0x3FF03000, 0x6003B000), SHA_BLOCK_BYTES = 64, SHA_ROUNDS 
 #if S3
 enum {
     SHA_MODE = SHA, SHA_DMA_BLOCK_NUM = SHA + 0x0C, SHA_START = SHA + 0x10, SHA_CONTINUE = SHA + 0x14,
-    SHA_DMA_START = SHA + 0x1C, SHA_DMA_CONTINUE = SHA + 0x20, SHA_H_MEM = SHA + 0x40, SHA_M_MEM = SHA + 0x80, SHA256_MODE = 2
+    SHA_DMA_START = SHA + 0x1C, SHA_DMA_CONTINUE = SHA + 0x20, SHA_H_MEM = SHA + 0x40, SHA_M_MEM = SHA + 0x80,
+    SHA256_MODE = 2
 };
 #else
-enum { SHA_TEXT = SHA, SHA1_START = SHA + 0x80, SHA_START = SHA + 0x90, SHA_CONTINUE = SHA + 0x94, SHA_LOAD = SHA + 0x98 };
+enum {
+    SHA_TEXT = SHA, SHA1_START = SHA + 0x80, SHA_START = SHA + 0x90, SHA_CONTINUE = SHA + 0x94, SHA_LOAD = SHA + 0x98
+};
 #endif
 
 static uint32_t sha_first_hash[8], sha_round_constants[SHA_ROUNDS];
@@ -45,7 +48,8 @@ static void sha_add_block(chip *c, uint32_t *hash, const uint32_t *text, bool fi
     }
     for (int i = 0; i < SHA_ROUNDS; i++) {
         uint32_t choice = (v[E] & v[F]) ^ (~v[E] & v[G]), majority = (v[A] & v[B]) ^ (v[A] & v[C]) ^ (v[B] & v[C]);
-        uint32_t t1 = v[H] + (rotated(v[E], 6) ^ rotated(v[E], 11) ^ rotated(v[E], 25)) + choice + sha_round_constants[i] + w[i];
+        uint32_t mixed = rotated(v[E], 6) ^ rotated(v[E], 11) ^ rotated(v[E], 25);
+        uint32_t t1 = v[H] + mixed + choice + sha_round_constants[i] + w[i];
         uint32_t t2 = (rotated(v[A], 2) ^ rotated(v[A], 13) ^ rotated(v[A], 22)) + majority;
         memmove(&v[B], &v[A], 7 * sizeof *v);
         v[E] += t1;
@@ -65,7 +69,8 @@ static void sha_write(chip *c, uint32_t address, uint32_t value) {
         if (address < SHA_DMA_START)
             return sha_add_block(c, &REG(SHA_H_MEM), &REG(SHA_M_MEM), address == SHA_START);
         for (uint32_t number = 0, text[16]; number < REG(SHA_DMA_BLOCK_NUM); number++) {
-            dma_copy(c, gdma_list(c, GDMA_OUT, GDMA_SHA), SHA_BLOCK_BYTES * number, (uint8_t *)text, sizeof text, false);
+            dma_copy(c, gdma_list(c, GDMA_OUT, GDMA_SHA), SHA_BLOCK_BYTES * number, (uint8_t *)text, sizeof text,
+                false);
             sha_add_block(c, &REG(SHA_H_MEM), text, address == SHA_DMA_START && !number);
         }
         break;

@@ -2,4 +2,5 @@
 
 enum { SLC0_RX_LINK = 0x3FF5803C, SLC0_TX_LINK = 0x3FF58040 };
 
-static uint32_t slc_link_read(chip *c, uint32_t address) { return REG(address) | BIT(31); /* LINK_PARK: it is at rest */ }
+/* LINK_PARK says that it is at rest. */
+static uint32_t slc_link_read(chip *c, uint32_t address) { return REG(address) | BIT(31); }

@@ -7,8 +7,8 @@
 enum { SPI1 = PER_CHIP(0x3FF42000, 0x60002000), SPI0 = SPI1 + 0x1000, SPI_BUFFER_BYTES = 64 };
 enum {
     MEM_CMD = 0x00, MEM_ADDR = 0x04, MEM_CTRL = 0x08, MEM_CLOCK = PER_CHIP(0x18, 0x14), MEM_USER = MEM_CLOCK + 4,
-    MEM_USER1 = MEM_CLOCK + 8, MEM_USER2 = MEM_CLOCK + 12, MEM_MOSI_DLEN = MEM_CLOCK + 16, MEM_MISO_DLEN = MEM_CLOCK + 20,
-    MEM_RD_STATUS = PER_CHIP(0x10, 0x2C), MEM_W0 = PER_CHIP(0x80, 0x58)
+    MEM_USER1 = MEM_CLOCK + 8, MEM_USER2 = MEM_CLOCK + 12, MEM_MOSI_DLEN = MEM_CLOCK + 16,
+    MEM_MISO_DLEN = MEM_CLOCK + 20, MEM_RD_STATUS = PER_CHIP(0x10, 0x2C), MEM_W0 = PER_CHIP(0x80, 0x58)
 };
 enum { FREAD_DUAL = BIT(14), FREAD_QUAD = BIT(20), FREAD_DIO = BIT(23), FREAD_QIO = BIT(24), MEM_USR = BIT(18) };
 enum { USR_MOSI = BIT(27), USR_MISO = BIT(28), USR_DUMMY = BIT(29), USR_ADDR = BIT(30) };
@@ -22,7 +22,8 @@ static const uint8_t BUILT_IN_COMMANDS[] = {
 
 /* Return the ticks of an SPI's clock, from CLKDIV_PRE and CLKCNT_N. */
 static uint32_t spi_clock_ticks(const chip *c, uint32_t clock) {
-    return c->apb_period * (clock & CLK_EQU_SYSCLK ? 1 : (FIELD(clock, 18, PER_CHIP(13, 4)) + 1) * (FIELD(clock, 12, 6) + 1));
+    return c->apb_period *
+        (clock & CLK_EQU_SYSCLK ? 1 : (FIELD(clock, 18, PER_CHIP(13, 4)) + 1) * (FIELD(clock, 12, 6) + 1));
 }
 
 static uint32_t flash_clock_ticks(chip *c, uint32_t base) {

@@ -84,6 +84,7 @@ typedef struct {
     const double *codes, *noise; /* the input from `first` on, at every `step`; what each conversion adds */
     uint32_t code_count, noise_count, conversions;
     uint64_t first, step, end;   /* from `end` on the ULP stands still */
+    uint64_t converted_at;       /* the ULP's latest conversion */
     int32_t channel;             /* that has the input */
     _Bool watched;
 } analog_state;
@@ -177,7 +178,9 @@ enum { XTAL_PERIOD = 12, APB_PERIOD = 6 };
 /* Places in `memory`. */
 enum { ROM = 0, SRAM = 0x80000, RTC_FAST_MEMORY = 0x102000, RTC_SLOW_MEMORY = 0x104000, RTC_MEMORY_SIZE = 0x2000 };
 
-static uint32_t sign_extend(uint32_t value, int bits) { return (uint32_t)((int32_t)(value << (32 - bits)) >> (32 - bits)); }
+static uint32_t sign_extend(uint32_t value, int bits) {
+    return (uint32_t)((int32_t)(value << (32 - bits)) >> (32 - bits));
+}
 
 static uint64_t time_of(const chip *c, uint64_t cycles) { return c->epoch + (cycles - c->epoch_cycles) * c->period; }
 
@@ -210,7 +213,9 @@ static void fail(chip *c, const char *failure, uint32_t at) {
 /* Keep the running core waiting. */
 static void stall(chip *c, uint32_t ticks) { c->running->cycles += (ticks + c->period - 1) / c->period; }
 
-static void raise_source(chip *c, int source, bool level) { c->sources[source >> 5] |= (uint32_t)level << (source & 31); }
+static void raise_source(chip *c, int source, bool level) {
+    c->sources[source >> 5] |= (uint32_t)level << (source & 31);
+}
 
 static void clear_registers(chip *c, uint32_t first, uint32_t bytes) { memset(&REG(first), 0, bytes); }
 

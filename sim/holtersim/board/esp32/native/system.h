@@ -11,7 +11,10 @@ enum {
     CORE_1_RESETTING = PER_CHIP(BIT(0), BIT(2)), CORE_1_CLKGATE_EN = BIT(1),
     ESP32_DATE = APB_CTRL + 0x7C /* whose top bit is one of the three that give the revision */
 };
-enum { UART_RST = BIT(2), SPI2_RST = BIT(6), TIMG0_RST = BIT(13), TIMG1_RST = BIT(15), SPI3_RST = BIT(16), SYSTIMER_RST = BIT(29) };
+enum {
+    UART_RST = BIT(2), SPI2_RST = BIT(6), TIMG0_RST = BIT(13), TIMG1_RST = BIT(15), SPI3_RST = BIT(16),
+    SYSTIMER_RST = BIT(29)
+};
 enum { FROM_PLL = 1, CLK_XTAL_FREQ = PER_CHIP(0, 40 << 12) /* which can only be read */ };
 
 static bool core_1_is_held(chip *c) {
@@ -24,7 +27,8 @@ static bool core_1_is_held(chip *c) {
 static void set_clocks(chip *c) {
     static const uint32_t PLL_PERIODS[] = {6, 3, 2, 2};
     bool from_pll = (S3 ? FIELD(REG(SYSCLK_CONF), 10, 2) : FIELD(REG(RTC_CLK_CONF), 27, 2)) == FROM_PLL;
-    uint32_t period = from_pll ? PLL_PERIODS[REG(CPU_PER_CONF) & 3] : XTAL_PERIOD * (FIELD(REG(SYSCLK_CONF), 0, 10) + 1);
+    uint32_t period = from_pll ?
+        PLL_PERIODS[REG(CPU_PER_CONF) & 3] : XTAL_PERIOD * (FIELD(REG(SYSCLK_CONF), 0, 10) + 1);
     for (int group = 0; group < 2; group++)
         for (int timer = 0; timer < TIMERS_A_GROUP; timer++)
             timer_catch_up(c, group, timer);

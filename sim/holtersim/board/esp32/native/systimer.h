@@ -1,4 +1,4 @@
-/* The S3's system timer: two counters at 16 MHz and three comparators. They are ESP-IDF's clock and FreeRTOS's ticks. */
+/* The S3's system timer: two counters at 16 MHz and three comparators. It gives ESP-IDF its clock and its ticks. */
 
 enum {
     SYSTIMER = 0x60023000, SYSTIMER_CONF = SYSTIMER, UNIT0_OP = SYSTIMER + 0x04, UNIT0_LOAD_HI = SYSTIMER + 0x0C,
@@ -14,7 +14,8 @@ static uint64_t unit_value(const chip *c, int unit) {
 
 static void load_comparator(chip *c, int number) {
     uint32_t config = REG(TARGET0_CONF + 4 * number), high = TARGET0_HI + 8 * number;
-    c->targets[number] = config & PERIOD_MODE ? unit_value(c, config >> 31) + FIELD(config, 0, 26) : join(REG(high), REG(high + 4));
+    c->targets[number] = config & PERIOD_MODE ?
+        unit_value(c, config >> 31) + FIELD(config, 0, 26) : join(REG(high), REG(high + 4));
     c->armed[number] = true;
 }
 

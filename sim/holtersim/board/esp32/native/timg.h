@@ -4,9 +4,9 @@
 
 enum { TIMG0 = PER_CHIP(0x3FF5F000, 0x6001F000), TIMERS_A_GROUP = PER_CHIP(3, 2), LACT = 2 };
 enum {
-    TIMG_WDTCONFIG0 = 0x48, TIMG_WDTCONFIG1 = 0x4C, TIMG_WDTCONFIG2 = 0x50, TIMG_WDTFEED = 0x60, TIMG_WDTWPROTECT = 0x64,
-    RTCCALICFG = 0x68, RTCCALICFG1 = 0x6C, TIMG_INT_ENA = PER_CHIP(0x98, 0x70), TIMG_INT_RAW = TIMG_INT_ENA + 4,
-    TIMG_INT_ST = TIMG_INT_ENA + 8, TIMG_INT_CLR = TIMG_INT_ENA + 12
+    TIMG_WDTCONFIG0 = 0x48, TIMG_WDTCONFIG1 = 0x4C, TIMG_WDTCONFIG2 = 0x50, TIMG_WDTFEED = 0x60,
+    TIMG_WDTWPROTECT = 0x64, RTCCALICFG = 0x68, RTCCALICFG1 = 0x6C, TIMG_INT_ENA = PER_CHIP(0x98, 0x70),
+    TIMG_INT_RAW = TIMG_INT_ENA + 4, TIMG_INT_ST = TIMG_INT_ENA + 8, TIMG_INT_CLR = TIMG_INT_ENA + 12
 };
 enum { T_LO = 0, T_HI = 4, T_UPDATE = 8, T_ALARMLO = 12, T_LOADLO = 20, T_LOAD = 28 }; /* from a timer's LO */
 enum { USE_XTAL = PER_CHIP(0, BIT(9)), ALARM_EN = BIT(10), LEVEL_INT_EN = BIT(11), AUTORELOAD = BIT(29) };
@@ -41,7 +41,8 @@ static uint32_t timg_read(chip *c, uint32_t address) {
     uint32_t base = address & ~0xFFFu, calibration = REG(base + RTCCALICFG);
     switch (address - base) {
     case RTCCALICFG: return calibration | RTC_CALI_RDY;
-    case RTCCALICFG1: return (uint32_t)(FIELD(calibration, 16, 15) * XTAL_HZ / CALIBRATED_HZ[FIELD(calibration, 13, 2)]) << 7;
+    case RTCCALICFG1:
+        return (uint32_t)(FIELD(calibration, 16, 15) * XTAL_HZ / CALIBRATED_HZ[FIELD(calibration, 13, 2)]) << 7;
     case TIMG_INT_ST: return REG(base + TIMG_INT_RAW) & REG(base + TIMG_INT_ENA);
     default: return REG(address);
     }

@@ -1,8 +1,9 @@
 /* UART0, with MicroPython's prompt and the ROM's loader on it. The computer follows whatever rate the chip has set. */
 
 enum {
-    UART0 = PER_CHIP(0x3FF40000, 0x60000000), UART_FIFO = UART0, UART_INT_RAW = UART0 + 0x04, UART_INT_ST = UART0 + 0x08,
-    UART_INT_ENA = UART0 + 0x0C, UART_INT_CLR = UART0 + 0x10, UART_CLKDIV = UART0 + 0x14, UART_STATUS = UART0 + 0x1C,
+    UART0 = PER_CHIP(0x3FF40000, 0x60000000), UART_FIFO = UART0, UART_INT_RAW = UART0 + 0x04,
+    UART_INT_ST = UART0 + 0x08, UART_INT_ENA = UART0 + 0x0C, UART_INT_CLR = UART0 + 0x10,
+    UART_CLKDIV = UART0 + 0x14, UART_STATUS = UART0 + 0x1C,
     UART_CONF0 = UART0 + 0x20, UART_CONF1 = UART0 + 0x24, UART_LOWPULSE = UART0 + 0x28, UART_HIGHPULSE = UART0 + 0x2C,
     UART_RXD_CNT = UART0 + 0x30, UART_MEM_RX_STATUS = UART0 + PER_CHIP(0x60, 0x68),
     UART_POSPULSE = UART0 + PER_CHIP(0x68, 0x70), UART_NEGPULSE = UART_POSPULSE + 4,
@@ -11,7 +12,9 @@ enum {
     UART_CLK_CONF = UART0 + 0x78, UART_ID = UART0 + 0x80 /* the S3's */
 };
 enum { RXFIFO_FULL = BIT(0), TXFIFO_EMPTY = BIT(1), RXFIFO_OVF = BIT(4), RXFIFO_TOUT = BIT(8), TX_DONE = BIT(14) };
-enum { RXFIFO_RST = BIT(17), TICK_REF_ALWAYS_ON = BIT(27), UART_FIFO_BYTES = 128, BITS_A_BYTE = 10, FIRST_BAUD = 115200 };
+enum {
+    RXFIFO_RST = BIT(17), TICK_REF_ALWAYS_ON = BIT(27), UART_FIFO_BYTES = 128, BITS_A_BYTE = 10, FIRST_BAUD = 115200
+};
 enum { INTERRUPT_CLOCKS = 4 }; /* of the APB, in which an interrupt that is enabled reaches a core */
 
 /* Return the ticks of the clock that the divider counts. */

@@ -8,7 +8,7 @@ enum {
     ULP_TIMER = RTC_CNTL + PER_CHIP(0x18, 0xFC), /* STATE0; ULP_CP_TIMER */
     ULP_CP_TIMER_1 = RTC_CNTL + 0x134,           /* the S3's */
     ULP_WORDS = RTC_MEMORY_SIZE / 4,
-    ULP_WAKING_CYCLES = PER_CHIP(20, 0)          /* of the slow clock, which ESP-IDF takes off the period that it sets */
+    ULP_WAKING_CYCLES = PER_CHIP(20, 0)          /* of the slow clock, which ESP-IDF takes off the period */
 };
 #define ULP_CP_SLP_TIMER_EN BIT(PER_CHIP(24, 31))
 
@@ -55,7 +55,8 @@ static bool ulp_branch(ulp_state *u, uint32_t word, uint32_t kind, uint32_t here
 /* Do an instruction and return its cycles, or 0 if it is not modelled. */
 static uint32_t ulp_step(chip *c, uint32_t *memory) {
     ulp_state *u = &c->ulp;
-    uint32_t here = u->pc++ % ULP_WORDS, word = memory[here], kind = FIELD(word, 25 + S3, 3 - S3), base = FIELD(word, 2, 2);
+    uint32_t here = u->pc++ % ULP_WORDS, word = memory[here], kind = FIELD(word, 25 + S3, 3 - S3);
+    uint32_t base = FIELD(word, 2, 2);
     uint32_t *cell = &memory[(u->r[base] + FIELD(word, 10, 11)) % ULP_WORDS];
     uint16_t *value = &u->r[FIELD(word, 0, 2)];
     switch (word >> 28) {
@@ -70,7 +71,8 @@ static uint32_t ulp_step(chip *c, uint32_t *memory) {
         return 8;
     case ULP_ADC: {
         bool has_adc1 = !(word & BIT(6)) && !(REG(SAR_MEAS1) & (SAR1_EN_PAD_FORCE | MEAS1_START_FORCE));
-        *value = has_adc1 ? convert(c, FIELD(word, 2, 4) - 1, (uint64_t)u->next) : 0;
+        c->analog.converted_at = (uint64_t)u->next;
+        *value = has_adc1 ? convert(c, FIELD(word, 2, 4) - 1, c->analog.converted_at) : 0;
         return conversion_cycles(c) + 4;
     }
     case ULP_HALT:

@@ -31,7 +31,8 @@ static void wdt_write(chip *c, watchdog *dog, uint32_t config0, uint32_t feed, u
 }
 
 /* Return the action of a stage that has run out. The stages' actions lie below WDT_EN, in so many `bits` each. */
-static enum action wdt_update(chip *c, watchdog *dog, uint32_t config0, uint32_t lengths, double clock_ticks, int bits) {
+static enum action wdt_update(chip *c, watchdog *dog, uint32_t config0, uint32_t lengths, double clock_ticks,
+        int bits) {
     if (!(REG(config0) & WDT_EN))
         return WDT_NOTHING;
     uint64_t due = dog->since + 1 + (uint64_t)(REG(lengths + 4 * dog->stage) * clock_ticks);
