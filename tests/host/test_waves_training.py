@@ -10,7 +10,7 @@ from holter.analysis import waves
 from holter.analysis.measurements import averaging
 from holter.analysis.waves import FIBRILLATION, QRS, P, T, unet
 from holterlab import datasets, strips
-from holterlab.train import fitting
+from holterlab.train import fitting, rebuild
 from holterlab.train.augment import atria
 from holterlab.train.augment.worn import as_worn
 from holterlab.train.waves import annotated, calipers, corpus, examples, marking, train
@@ -85,6 +85,35 @@ def test_a_worn_signal_has_lost_detail_but_keeps_its_time(ecg):
     assert (first.shape, second.shape) == (signal.shape, (1000, 2))
     found = waves.delineate(first, ecg.fs).qrs
     assert found.peak[1 : len(ecg.beats)] == pytest.approx(ecg.beats[1:], abs=4) and np.abs(first - signal).max() > 0.1
+
+
+def test_every_group_of_strips_gives_batches_with_no_hole(ecg, strip, monkeypatch):
+    monkeypatch.setattr(corpus, "_EPISODES", 1)
+    rng, signal = np.random.default_rng(0), np.float32(ecg.counts / 200)
+    kinds = (("sinus", signal, "sinus"), ("Holter", signal, "Holter"), ("hand AF", signal[:, :1], "AF"))
+    rest = [corpus.Unmarked(group, leads, frozenset([label])) for group, leads, label in kinds]
+    groups = corpus.groups(rng, [strip], rest, unet.shipped(), Quiet())
+    assert [(len(group.strips), group.worn) for group in groups] == [(1, False)] * 4 + [(3, True)]
+    inputs, marks = next(examples.batches(rng, groups, Quiet()))
+    assert np.isfinite(inputs).all() and inputs.shape[1:3] == marks.shape[:2] and np.nanmax(marks) <= 1
+
+
+def test_train_all_writes_each_model_in_turn_and_keeps_those_before_a_failure(cli, tmp_path, monkeypatch):
+    def part(name):
+        def write(job):
+            if name == "rhythms":
+                raise HolterError("no data")
+            for draft in job.drafts:
+                draft.write_text(name)
+
+        return rebuild.MODELS_BY_NAME[name]._replace(write=write)
+
+    monkeypatch.setattr(rebuild, "MODELS_BY_NAME", {name: part(name) for name in rebuild.PARTS})
+    assert "no data" in cli("train", tmp_path, "--only", "all", "-o", tmp_path / "all").stderr
+    assert {path.read_text() for path in (tmp_path / "all").iterdir()} == set(rebuild.PARTS) - {"rhythms"}
+    for released, name in (("device", "device-labels"), ("host", "hermite-svm")):
+        assert cli("train", tmp_path, "--only", released, "-o", tmp_path / released).returncode == 0
+        assert {path.read_text() for path in (tmp_path / released).iterdir()} == {name}
 
 
 def test_no_patient_who_is_scored_is_trained_on():

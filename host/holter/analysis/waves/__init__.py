@@ -109,7 +109,7 @@ def _in_blocks(
         for kind, parts in found.items():
             runs = bounds.runs(kinds[kind, : len(signal)])
             middles = (runs.onset + runs.offset) / 2
-            runs = bounds.Runs(*(each[(middles >= own.start) & (middles < own.stop)] for each in runs))
+            runs = bounds.Runs._make(each[(middles >= own.start) & (middles < own.stop)] for each in runs)
             points = np.array([runs.onset, bounds.peaks(runs, scaled), runs.offset])
             onset, peak, offset = (first + np.rint(points * fs / RATE).astype(np.int64)).clip(max=samples - 1)
             by_lead = marked.leads[:, bounds.within(runs, 8), kind].max(axis=2).T

@@ -36,7 +36,7 @@ class Wave(NamedTuple):
     by_lead: Floats  # [wave, lead]: the same by each lead alone
 
     def rows(self, chosen: NDArray | slice) -> "Wave":
-        return Wave(*(column[chosen] for column in self))
+        return Wave._make(column[chosen] for column in self)
 
     @classmethod
     def joined(cls, parts: Sequence["Wave"]) -> "Wave":

@@ -3,7 +3,7 @@
 Each copy is kept from a quarter of the patients of the QT database, and can be scored on those.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -95,7 +95,7 @@ def _shown(rng: Rng, example: Example) -> tuple[Floats, Floats]:
     return calipers.strip(calipers.Cycle(example.beat @ mix, interval, lead_in), speed, shift), marks
 
 
-def _batches(rng: Rng, qt: Sequence[list[Example]], ludb: list[Example]) -> Iterator[tuple[Floats, Floats]]:
+def _batches(rng: Rng, qt: list[list[Example]], ludb: list[Example]) -> Iterator[tuple[Floats, Floats]]:
     worn = _BATCH // 4
     while True:
         groups = [qt[rng.integers(len(qt))] if rng.random() < _QT_SHARE else ludb for _ in range(_BATCH)]

@@ -56,7 +56,7 @@ def in_sinus_rhythm(strip: Marked) -> bool:
 
 def example(rng: Rng, group: Group, noise: Noise) -> Marked:
     """Return _MADE points of two leads, in units of their QRS."""
-    strip = two_leads(rng, at_some_speed(rng, group.strips[rng.integers(len(group.strips))], _MADE))
+    strip = two_leads(rng, at_some_speed(rng, group.strips[int(rng.integers(len(group.strips)))], _MADE))
     height, chance = heights(strip.signal)[0], rng.random()
     if group.worn:
         return Marked(strip.signal / height, strip.marks)
