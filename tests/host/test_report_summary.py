@@ -65,6 +65,7 @@ def test_the_rates_of_sinus_rhythm_stand_apart(recording, reading):
 def test_a_rate_of_ectopic_beats_is_never_called_sinus(recording, reading):
     found = worded(recording, reading.relabelled(np.arange(0, len(reading.samples), 2), "S"))
     assert "In sinus rhythm" not in said(found)["Heart rate"] and "sinus" not in tables.headlines(found)[1].note
+    assert "without ectopy" in found.not_assessed["Sinus rates"]
     assert not any("sinus" in each.kind + each.detail for each in found.moments)
 
 

@@ -103,5 +103,5 @@ def _rest(recording: Recording, events: Events) -> Iterator[tuple[str, str]]:
         yield VARIABILITY, "there is too little sinus rhythm"
     if recording.seconds >= _DAY_AND_NIGHT_SECONDS and not Clock.of(recording).known:
         yield "Day against night", "the time of the start is not known"
-    if events.named:
-        yield "Atrial pacing and a pacemaker's function", "pacing spikes are not recorded"
+    if events.named and names.PACED not in events.not_assessed:
+        yield "Atrial pacing and a pacemaker's function", "they are not looked for"

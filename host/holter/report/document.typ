@@ -101,7 +101,7 @@
   context {
     let needs = range(letters.len()).map(x => {
       let texts = (it.head, ..it.rows).map(row => row.at(x)).map(value => if type(value) == str { value } else { value.text })
-      calc.max(..texts.dedup().sorted(key: str.len).rev().chunks(5).first().map(each => measure(strong(each)).width)) + 2.2mm
+      calc.max(4mm, ..texts.dedup().sorted(key: str.len).rev().chunks(5).first().map(each => measure(strong(each)).width)) + 2.2mm
     })
     // The spare room goes to the columns of text, or else to all in proportion.
     let widths = letters.zip(needs).map(((letter, need)) => {
@@ -139,12 +139,13 @@
   }
 }
 
-// Two columns of about the same length, which may go on over the page.
+// Two columns of about the same length. They stay together, so that neither is read out of turn.
 #let definitions(it) = {
   let sizes = it.terms.map(((term, words)) => term.len() + words.len() + 50)
   let half = range(sizes.len() + 1).find(count => 2 * sizes.slice(0, count).sum(default: 0) >= sizes.sum())
   let column(terms) = for (term, words) in terms { par(strong(term + ". ") + words) }
-  text(7.5pt, grid(columns: (1fr, 1fr), gutter: 6mm, column(it.terms.slice(0, half)), column(it.terms.slice(half))))
+  let both = (it.terms.slice(0, half), it.terms.slice(half)).map(column)
+  block(breakable: false, text(7pt, grid(columns: (1fr, 1fr), gutter: 6mm, ..both)))
 }
 
 // `more` is room that the box may take beyond what its words need.

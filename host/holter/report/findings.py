@@ -66,7 +66,10 @@ class Findings:
     @cached_property
     def not_assessed(self) -> dict[str, str]:
         """Why, for each thing that the report can neither give nor deny."""
-        return assessed.not_assessed(self.recording, self.reading, self.events, bool(self.st))
+        reasons = assessed.not_assessed(self.recording, self.reading, self.events, bool(self.st))
+        if names.SINUS in self.events.durations and all(self.extremes) and not all(self.sinus_extremes):
+            reasons["Sinus rates"] = f"sinus rhythm never lasts {self.events.thresholds.rate_window:g} s without ectopy"
+        return reasons
 
     @cached_property
     def _undeniable(self) -> set[str]:
@@ -139,7 +142,8 @@ class Findings:
         rows, figures = self.events[kind.name], self.events.figures(kind)
         longest, parts = rows[rows.seconds.argmax()], []
         if figures.get("burden_percent"):
-            parts.append(f"A burden of {percent(figures['burden_percent'])} of the readable time.")
+            burden = 100 * figures["seconds"] / self.events.rhythm.readable_seconds  # not rounded twice
+            parts.append(f"A burden of {percent(min(burden, 100))} of the readable time.")
         if figures.get("percent"):
             parts.append(f"{percent(figures['percent'])} of the beats.")
 
@@ -281,6 +285,7 @@ class Findings:
         words = {
             assessed.PAUSE: f"pause of {events.thresholds.pause:g} s or more",
             assessed.ST: "ST episode",
+            names.RHYTHMS[names.VF].title: "ventricular fibrillation",
             names.RHYTHMS[names.PACED].title: "ventricular pacing",
         }
         none = [words.get(each, small(each).replace("beats", "beat")) for each in none if self.can_deny(each)]
