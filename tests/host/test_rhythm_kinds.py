@@ -124,10 +124,12 @@ def test_taking_the_recorder_off_is_no_pause(read, how):
     assert not len(reading.events()["pause"]) and found(reading, "noise") == [(30, 60)]
 
 
-def test_an_overloaded_amplifier_is_no_pause(read):
+@pytest.mark.parametrize("hertz", [0, 0.6], ids=["direct", "behind a high-pass filter"])
+def test_an_overloaded_amplifier_is_no_pause(read, hertz):
     beats = times((0.6, 80))
     signal = ecg(beats[abs(beats - 27) > 2.2])
-    signal[25 * FS :] += 3 * np.exp(-np.arange(len(signal) - 25 * FS) / (1.5 * FS))
+    time = np.arange(len(signal) - 25 * FS) / FS
+    signal[25 * FS :] += 3 * np.exp(-time / 1.5) * np.cos(2 * np.pi * hertz * time)
     reading = read(signal)
     assert not len(reading.events()["pause"]) and found(reading, "noise", 1) == [(25, 29)]
 

@@ -20,10 +20,12 @@ from holter.analysis.waves import LIKELY, SURE, Wave, Waves
 _HIDING = 0.35  # from this on, something could be a beat or hide one
 _STRAY = 0.7  # the same for a P or a T wave; and for a moment in a long silence, where hidden beats would be many
 _DISPLACED = 1.0  # of the baseline: breathing moves it by less
+_SWUNG = 0.5  # the same: a narrow beat's T wave moves it by less
 _FADED = 0.6  # of its median over the recording: the QRS is taken to be no smaller, as after a shock it may be
 
 _BEATS_AROUND = 61  # whose median size is the patient's QRS at that time
 _ASSUMED_QRS_MV = 0.6  # where there is no beat to measure
+_WIDE = 0.14  # seconds: the T wave of such a QRS may be as large as an overload
 _FEWEST_BEATS = 3  # plain ones, that show that there is a patient
 
 # Cells.
@@ -47,7 +49,7 @@ class Sizes(NamedTuple):
     """Of each cell against the QRS of the beats around, on the lead where it is least."""
 
     activity: Floats
-    displacement: Floats  # of its level from that of those beats
+    displacement: Floats  # of its level from that before those beats
 
     @classmethod
     def of(cls, cells: Cells, beats: NDArray[np.int64]) -> "Sizes":
@@ -61,7 +63,10 @@ class Sizes(NamedTuple):
                 heights = heights[heights > 100 * DEAD_MV]
                 latest = (np.searchsorted(seen, np.arange(len(cells))) - 1).clip(0)
                 qrs, usual_hum = (ndimage.median_filter(each, _BEATS_AROUND)[latest] for each in (heights, hum[seen]))
-                baseline, faded = ndimage.median_filter(level[seen], 7, origin=3)[latest], _FADED * np.median(heights)
+                baseline, faded = (
+                    ndimage.median_filter(level[seen - 1], 7, origin=3)[latest],
+                    _FADED * np.median(heights),
+                )
                 qrs = np.where(qrs > _HIDING * faded, np.maximum(qrs, faded), qrs)  # unless the lead is lost
             elif len(beats):
                 continue
@@ -126,16 +131,24 @@ def _odds(
     def count(mask: Mask, starts: np.ndarray = firsts, stops: np.ndarray = pasts) -> NDArray[np.int64]:
         return counts(mask, np.column_stack([starts, stops]))
 
-    p_waves = np.diff(np.searchsorted(cells.at(waves.p.peak[waves.p.confidence >= SURE]), edges))[:, 0]
+    p_waves = cells.at(waves.p.peak[waves.p.confidence >= SURE])
+    go_on = np.diff(np.searchsorted(p_waves, edges))[:, 0] > 1
+    go_on &= count(covered(p_waves[:, None] + np.array([-1, 1]) * _SLOWEST_P // 2, end)) >= 0.8 * lengths
     alive = active | covered(beats[cells.plain[beats], None] + (0, 1), end)
     dead = cells.flagged("flat") & lasting(cells.hum.max(axis=1) < DEAD_MV, CELLS)
     detached = dead | cells.mask(cells.recording.lead_off) | cells.artificial
     overloaded = count(cells.flagged("saturated"), firsts - _ONSET, settles + _ONSET) > 0
     overloaded |= count(still & (sizes.displacement > _DISPLACED), settles, np.minimum(settles + _ONSET, pasts)) > 1
+    # Behind a high-pass filter the overload is one swing, where the last beat's T wave should be, and then one back.
+    widths = np.append(0, waves.qrs.offset - waves.qrs.onset)[
+        np.searchsorted(cells.at(waves.qrs.onset), firsts - _T_WAVE)
+    ]
+    swung = (count(sizes.displacement > _SWUNG, firsts - _T_WAVE, firsts + CELLS) > 0) & (widths < _WIDE * waves.fs)
+    overloaded |= swung & (count(sizes.displacement > _SWUNG / 2, firsts, np.minimum(firsts + _ONSET, pasts)) > 1)
     fading_in = ends & (lengths < _RECOVERY) & (count(sizes.activity >= _HIDING, pasts, pasts + 3) == 0)
     jostled = (settles - firsts > CELLS) & ((lengths > _PROLONGED) | ~ends)
     signs = (
-        (_STRONG, (p_waves > 1) & (p_waves * _SLOWEST_P >= lengths)),
+        (_STRONG, go_on),
         # A shock overloads the amplifier, and the first beats after it are small.
         (_STRONG, count(active, firsts - _ONSET, firsts) > 0),
         (-_STRONG, overloaded | fading_in | jostled),

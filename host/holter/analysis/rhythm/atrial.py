@@ -41,9 +41,13 @@ SUREST = 4.0
 BY_WAVES = slice(2 + len(OUTLINE), 2 + len(OUTLINE) + 16)
 """The columns of the second network's input that `by_waves` gives. Training blanks them for some examples."""
 
-_CAUTION = 2.0  # log odds against AF where the intervals decide alone: ectopy and breathing can imitate it
+_CAUTION = (
+    2.0  # log odds against AF where the intervals, or the waves, decide alone: ectopy and breathing can imitate it
+)
 _REGULAR = -2.0  # log odds by the intervals, and
 _NO_FLUTTER = 0.1  # probability of flutter waves: minutes in which neither is exceeded are not looked at more closely
+_HEARD = 1.5  # the weight of the waves' own log odds of flutter
+_UNSURE = 0.02  # no probability of theirs is nearer to 0 or 1
 _BLUR = 7  # intervals over which the atria are averaged, to either side
 _BLOCK = 1 << 14  # intervals that are judged at a time
 _WINDOWS = ((0, 0), (3, 3), (12, 12))  # intervals before and after
@@ -71,19 +75,25 @@ def odds(
     recording: Recording, waves: Waves, intervals: Intervals, networks: Networks, progress: Progress | None = None
 ) -> tuple[Floats, Floats]:
     """Return the log odds of AF and of flutter in each interval, against neither."""
-    if len(intervals) < FEWEST:
-        return np.full(len(intervals), -SUREST, np.float32), np.full(len(intervals), -SUREST, np.float32)
-    irregular = by_intervals(intervals, networks.intervals)
-    logs = np.column_stack([np.zeros(len(intervals)), irregular[:, 0] - _CAUTION, np.full(len(intervals), -2 * SUREST)])
-    if recording.input_fs >= LOWEST_FS:
-        doubtful = (irregular[:, 0] > _REGULAR) | (waves.flutter[_seconds(intervals, waves)] > _NO_FLUTTER)
-        doubtful = covered(runs(doubtful) + np.array([-_BLUR, _BLUR]), len(intervals))
-        wanted = as_spans(intervals.lasts[doubtful], intervals.lasts[doubtful] + 1)
-        total, leads = np.zeros(logs.shape, np.float32), np.zeros((len(logs), 1), np.float32)
-        for rows, given in inputs(pieces(recording, progress, wanted), intervals, irregular, waves):
-            total[rows] += networks.atria(given)
-            leads[rows] += 1
-        logs = np.where(leads > 0, total / np.maximum(leads, 1), logs)
+    seen = np.array([waves.fibrillation, waves.flutter])[:, _seconds(intervals, waves)].T.clip(_UNSURE, 1 - _UNSURE)
+    sampled = recording.input_fs >= LOWEST_FS
+    logs = np.tile(np.float32([0, -2 * SUREST, -2 * SUREST]), (len(intervals), 1))
+    if len(intervals) >= FEWEST:
+        irregular = by_intervals(intervals, networks.intervals)
+        logs[:, AF] = irregular[:, 0] - _CAUTION
+        if sampled:
+            doubtful = (irregular[:, 0] > _REGULAR) | (seen[:, 1] > _NO_FLUTTER)
+            doubtful = covered(runs(doubtful) + np.array([-_BLUR, _BLUR]), len(intervals))
+            wanted = as_spans(intervals.lasts[doubtful], intervals.lasts[doubtful] + 1)
+            total, leads = np.zeros(logs.shape, np.float32), np.zeros((len(logs), 1), np.float32)
+            for rows, given in inputs(pieces(recording, progress, wanted), intervals, irregular, waves):
+                total[rows] += networks.atria(given)
+                leads[rows] += 1
+            logs = np.where(leads > 0, total / np.maximum(leads, 1), logs)
+            # The network of the waves has seen three times as many patients in flutter, so it is heard again.
+            logs[:, FLUTTER] += _HEARD * logit(means(seen[:, 1:], _BLUR, _BLUR)[:, 0]).clip(0)
+    elif sampled:
+        logs[:, AF:] = logit(seen) - _CAUTION
     # The two are alike, so together they compete with sinus rhythm, and only then with each other.
     either = (np.logaddexp(logs[:, AF], logs[:, FLUTTER]) - logs[:, NEITHER]).clip(-SUREST, SUREST)
     which = log_softmax(logs[:, AF:])
