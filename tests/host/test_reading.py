@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import holter
 from holter import HolterError, Reading, spans, synthetic
+from holter.analysis import names
 from holter.analysis.reading import NOTES
 from holter.formats.wfdb.annotations import write_reading
 from holter.report import Moment
@@ -67,6 +68,26 @@ def test_a_mark_hides_beats_and_clearing_it_brings_them_back(reading):
         marked = reading.marked(name, *span)
         assert not len(marked.beats.within(*span)) and len(marked.events()["pause"]) == 1
         assert same(marked.cleared(name, *span), reading)
+
+
+@pytest.mark.parametrize("name", list(names.RHYTHMS))
+def test_any_rhythm_can_be_marked_and_cleared(reading, name):
+    first, past = 84 * FS, 112 * FS  # sinus rhythm, S beats and a run of VT
+    marked = reading.marked(name, first, past)
+    assert marked.rhythm_at(90 * FS) == marked.rhythm_at(108 * FS) == name and marked.rhythm_at(60 * FS) == "AF"
+    assert marked.rhythm_at(102 * FS) == ("VT" if name in names.UNDERLYING else name)
+    assert name == "sinus" or marked.cleared(name, first, past).rhythm_at(90 * FS) == "sinus"
+
+
+def test_clearing_af_brings_back_its_s_beats(reading):
+    hidden = reading.marked("AF", 0, reading.length)
+    assert not hidden.events().count("S") and hidden.cleared("AF", 80 * FS, reading.length).events().count("S") > 0
+
+
+def test_a_rejected_extreme_passes_to_the_next(reading):
+    fastest = reading.events().fastest
+    after = replace(reading, rejected={"highest rate": [(fastest.first, fastest.last)]}).events()
+    assert 90 < after.fastest.bpm < fastest.bpm and after.slowest == reading.events().slowest
 
 
 def test_what_the_dump_lacks_cannot_be_cleared(reading):

@@ -26,7 +26,7 @@ def analyse(
     as_json: common.Json = False,
     **limits: Any,
 ) -> None:
-    """Read a recording on the host: beats, labels, AF, VF, pacing, pauses and ST. Also `analyze`."""
+    """Read a recording on the host: beats, rhythms, pauses, intervals and ST. Also `analyze`."""
     from holter.analysis import second
     from holter.formats import beats
     from holter.formats.wfdb import annotations

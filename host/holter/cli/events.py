@@ -111,7 +111,9 @@ def section(events: Events) -> Section:
 
     def rhythm(kind: Kind) -> str:
         found = summary[kind.key]
-        return f"{found['count']:,}: {given(_FIGURES, found)}" if found["seconds"] else "none"
+        if found["seconds"]:
+            return f"{found['count']:,}: {given(_FIGURES, found)}"
+        return f"not assessed: {events.not_assessed[kind.name]}" if kind.name in events.not_assessed else "none"
 
     def ectopy(label: str) -> str:
         found = summary[label]
@@ -128,6 +130,7 @@ def section(events: Events) -> Section:
     spreads = {"sdnn_ms": "SDNN {:.0f} ms", "rmssd_ms": "RMSSD {:.0f} ms", "pnn50_percent": "pNN50 {:.1f} %"}
     spreads |= {"sdann_ms": "SDANN {:.0f} ms", "triangular_index": "triangular index {:.1f}", "lf_hf": "LF/HF {:.2f}"}
     return {"events": summary}, [
+        *([("mostly", events.predominant)] if events.predominant else []),
         *((kind.name, rhythm(kind)) for kind in events.named),
         ("heart rate", given(rates, summary["heart_rate"])),
         ("bradycardia", episodes("bradycardia", f"below {limits.brady:g} bpm for {limits.sustain:g} s")),

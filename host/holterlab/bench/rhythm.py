@@ -73,7 +73,7 @@ class Recorder:
 
     @contextmanager
     def dump(self, name: str, source: Path | Source, leads: Sequence[str] | None = None) -> Iterator[Recording]:
-        options: dict[str, Any] = {"leads": (leads or [0])[:1], **_WORN} if self.worn else {"leads": leads}
+        options: dict[str, Any] = {"leads": leads[:1] if leads else [0], **_WORN} if self.worn else {"leads": leads}
         if self.folder is None:
             with replayed(source, **options) as (_, recording):
                 yield recording

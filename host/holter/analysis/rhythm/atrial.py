@@ -77,7 +77,7 @@ def odds(
     """Return the log odds of AF and of flutter in each interval, against neither."""
     seen = np.array([waves.fibrillation, waves.flutter])[:, _seconds(intervals, waves)].T.clip(_UNSURE, 1 - _UNSURE)
     sampled = recording.input_fs >= LOWEST_FS
-    logs = np.tile(np.float32([0, -2 * SUREST, -2 * SUREST]), (len(intervals), 1))
+    logs = np.tile(np.array([0, -2 * SUREST, -2 * SUREST], np.float32), (len(intervals), 1))
     if len(intervals) >= FEWEST:
         irregular = by_intervals(intervals, networks.intervals)
         logs[:, AF] = irregular[:, 0] - _CAUTION

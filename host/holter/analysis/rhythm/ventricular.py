@@ -85,4 +85,4 @@ def _recorder_beats(cells: Cells) -> Floats:
     in_step = means((np.abs(intervals - shifted(intervals, 1)) < intervals / 20)[:, None], 4, 4)[:, 0] > 0.7
     around = cells.at(samples)[:, None] + (-CELLS, CELLS + 1)
     near, regular = covered(around, len(cells)), covered(around[in_step], len(cells))
-    return np.float32(_RECORDER_BEATS) * near + np.float32(_IN_STEP) * regular
+    return (_RECORDER_BEATS * near + _IN_STEP * regular).astype(np.float32)

@@ -146,7 +146,8 @@ def _rows(case: _Case, by_intervals: Ensemble, noise: Noise, rng: Rng) -> Iterat
         signal = channel.front_end(rng, signal, fs)
     if rng.random() < 0.35:  # noise that leaves the QRS plain, but may hide the P waves
         height = np.diff(np.quantile(signal, [0.002, 0.998], axis=0), axis=0)
-        signal = signal + height * log_uniform(rng, 0.01, 0.1) * noise.spells(rng, *signal.shape, fs)
+        scale = height * log_uniform(rng, 0.01, 0.1)
+        signal = np.add(signal, np.multiply(scale, noise.spells(rng, len(signal), signal.shape[1], fs)))
     found, bands, fold = waves.delineate(signal, fs), Bands.of(signal, fs), fold_of(reference.name)
     samples, labels = (reference.samples, reference.labels) if len(reference.samples) else _beats(found, bands)
     conducted = Intervals.of(samples, labels, fs, [])
