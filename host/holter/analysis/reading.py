@@ -24,7 +24,7 @@ from holter.analysis.memo import FORGETFUL, Memo
 from holter.analysis.names import NOISE, RHYTHMS
 from holter.analysis.remarks import Remark
 from holter.analysis.st.levels import OUTLINE_SECONDS
-from holter.analysis.st.trend import NO_LEVEL, Trend, trend
+from holter.analysis.st.trend import Trend, trend
 from holter.dump import Beats, Recording
 from holter.errors import HolterError
 from holter.files import PathLike
@@ -119,10 +119,12 @@ class Reading:
         if self.stored_st is not None:
             return Trend(self.stored_st[:, 0], self.stored_st[:, 1:])
         samples = self.beats.samples
-        spoilt = [*pacing.influence(self._rhythm), *self.rejected.get(NO_LEVEL, ())]
+        spoilt = [*pacing.influence(self._rhythm), *self.rejected.get(events.UNPROVEN, ())]
         conducted = self.counted.copy()
         conducted[self.counted] = self._rhythm.labelled("N") & ~touches_rising(samples, samples, spoilt)
-        rejected = {kind: np.divide(own, self.fs).tolist() for kind, own in self.rejected.items() if kind != NO_LEVEL}
+        rejected = {
+            kind: np.divide(own, self.fs).tolist() for kind, own in self.rejected.items() if kind != events.UNPROVEN
+        }
         measured = self.families, self.st_uv, self.outlines_uv
         return trend(self.samples / self.fs, *measured, np.flatnonzero(conducted), rejected, self.memo)
 

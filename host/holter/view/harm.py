@@ -51,11 +51,13 @@ def costs(before: State, after: State, step: Step, shown: Span | None) -> Iterat
 
 def _displaced(before: State, after: State, step: Step) -> Iterator[str]:
     """A rejection leaves other findings alone, except where one rests on another, as ST episodes do on a shift."""
-    own = {each.what for each in step.findings}
     for name, was in before.findings.items():
-        if name not in own and not name.endswith(" rate"):
+        if not name.endswith(" rate"):
             now = after.findings[name]
             left = touches(was.firsts, was.lasts, np.column_stack([now.firsts, now.lasts + 1]))
+            left |= np.isin(
+                was.firsts, [each.span(before.reading.fs)[0] for each in step.findings if each.what == name]
+            )
             left[list(was.confirmed)] = True  # those have been told of
             if not left.all():
                 yield f"also remove {counted(int((~left).sum()), 'other finding')} ({was.title})"

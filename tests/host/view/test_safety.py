@@ -78,7 +78,9 @@ def test_a_verdict_changes_only_its_own_finding(start):
         for index in range(len(kind.firsts)):
             assert listed(judge(start, "confirm", name, index)) == every
             after, own = judge(start, "reject", name, index), kind.remark(index)
-            lost = {each for each in every - listed(after) if each[0] == name or not each[0].endswith("sinus rate")}
+            lost = every - listed(after)
+            if name in ("AF", "brief AF", "flutter", "AV block") or name.endswith(" rate"):  # sinus rhythm has changed
+                lost = {each for each in lost if each[0] == name or not each[0].endswith("sinus rate")}
             assert lost == {(name, own.first, own.last, own.lead)}
             assert np.array_equal(after.reading.beats.samples, start.reading.beats.samples), name
             relabelled = after.reading.samples[after.reading.labels != start.reading.labels]

@@ -13,11 +13,12 @@ import numpy as np
 from holter import spans
 from holter.analysis import names
 from holter.analysis.edits.steps import MOST_LEADS, SAME_BEAT_SECONDS, Finding
+from holter.analysis.events import UNPROVEN
 from holter.analysis.events.intervals import covered, touches, touches_rising
 from holter.analysis.labels import PACED
 from holter.analysis.measurements import FIRST_DEGREE, WIDE_QRS
 from holter.analysis.reading import Reading
-from holter.analysis.st.trend import NO_LEVEL, ST, ST_SHIFT, of_lead
+from holter.analysis.st.trend import ST, ST_SHIFT, of_lead
 from holter.spans import Span
 
 PAUSE = "pause"
@@ -93,8 +94,7 @@ def _unlabelled(reading: Reading, kind: str, label: str, ends: Sequence[Span]) -
         shared = [at for at in firsts if "".join(reading.labels[:at][::-1][: len(pattern)]) == pattern]
         shared += [at - 1 for at in pasts if "".join(reading.labels[at : at + len(pattern)]) == pattern]
         rows = np.setdiff1d(rows, shared)
-    # Such a beat is no more a normal one for being no V beat, so it is kept from moving the ST trend.
-    return _struck(reading.relabelled(rows, "N"), NO_LEVEL, [(at, at + 1) for at in samples[rows].tolist()])
+    return _struck(reading.relabelled(rows, "N"), UNPROVEN, [(at, at + 1) for at in samples[rows].tolist()])
 
 
 def supported(reading: Reading, findings: Sequence[Finding]) -> set[Finding]:

@@ -11,7 +11,7 @@ import numpy as np
 from holter import spans
 from holter.analysis import names
 from holter.analysis.events import block, ectopy, fibrillation, pacing, rate, tachycardias, timeline
-from holter.analysis.events.intervals import Rhythm, Spans, touches
+from holter.analysis.events.intervals import Rhythm, Spans, touches, touches_rising
 from holter.analysis.events.kind import Kind
 from holter.analysis.events.thresholds import Thresholds
 from holter.analysis.events.variability import Variability, variability
@@ -34,6 +34,10 @@ class Event(NamedTuple):
     beats: int
     bpm: float  # NaN for a single beat
 
+
+UNPROVEN = "unproven"
+"""The key in `rejected` for beats that are N only because their finding was rejected. They may be artefacts, so they
+set no sinus rate and no ST level."""
 
 _Value = TypeVar("_Value")
 
@@ -73,6 +77,7 @@ class Events:
     kinds: dict[str, np.recarray]  # type: ignore[misc]
     not_assessed: Mapping[str, str] = field(default_factory=dict)  # the kinds that could have been missed, and why
     _windows: rate.Windows | None = field(default=None, repr=False)
+    _unproven: Spans = field(default=(), repr=False)
 
     def __getitem__(self, kind: str) -> np.recarray:
         return self.kinds[kind]
@@ -139,7 +144,7 @@ class Events:
 
     @cached_property
     def _plain_windows(self) -> np.ndarray:
-        odd = ~self.rhythm.labelled("N")
+        odd = ~self.rhythm.labelled("N") | touches_rising(self.rhythm.samples, self.rhythm.samples, self._unproven)
         odd[1:] |= self.rhythm.seconds >= self.thresholds.pause
         return self.windows.without(self.rhythm.elsewhere(names.SINUS) | odd[:-1] | odd[1:])
 
@@ -255,7 +260,7 @@ def of(
     unrated = [span for name, own in rejected.items() if name.endswith(" rate") for span in own]
     kept = memo.of("trusted", (*timing, rhythm.doubtful, unrated), partial(rate.trusted, rhythm, windows, unrated))
     rates, spread = partial(rhythm.events, kept.firsts, kept.lasts), partial(variability, rhythm)
-    return Events(limits, rhythm, rates, mean_bpm, spread, kinds, not_assessed or {}, kept)
+    return Events(limits, rhythm, rates, mean_bpm, spread, kinds, not_assessed or {}, kept, rejected.get(UNPROVEN, ()))
 
 
 def _rates(rhythm: Rhythm, limits: Thresholds) -> tuple[rate.Windows, float | None, np.recarray, np.recarray]:

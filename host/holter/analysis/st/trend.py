@@ -14,7 +14,6 @@ from holter.analysis.st.levels import OUTLINE_SECONDS
 from holter.dump import StTrend
 
 ST, ST_SHIFT = "ST", "ST shift"  # the two kinds of finding
-NO_LEVEL = "ST level"  # the key in `Reading.rejected` for beats that are to give none
 
 STEP_SECONDS = 10  # as on the device. A value is of the beats in its step, and a quarter of a step on each side
 LEAST_SHIFT_UV = 50.0  # a smaller step is taken out of the trend like any other, but is not listed
