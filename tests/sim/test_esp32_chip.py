@@ -2,6 +2,7 @@
 
 import hashlib
 import http.server
+import json
 import struct
 import threading
 from functools import partial
@@ -24,11 +25,13 @@ from esp32rig import (
     bare,
     constant,
     jump,
+    rom_of,
     rsr,
     wsr,
 )
 from holter import boards
 from holtersim.board.esp32 import silicon
+from holtersim.emulator.__main__ import _esp32
 from holtersim.errors import SimulationError
 from holtersim.parts.faults import Faults
 from xtensarig import ENTRY, RESET_OFFSET, RETW, addi, l32i, mov, movi, op24, rri8, rrr, s32i
@@ -358,3 +361,16 @@ def test_a_rom_is_fetched_once_and_only_with_its_pinned_hash(tmp_path, monkeypat
     monkeypatch.setenv("HOLTER_IMAGES", str(tmp_path))
     with pytest.raises(SimulationError, match="is damaged"):
         fetch()
+
+
+def test_a_served_board_is_wired_once_its_settings_are_whole(monkeypatch):
+    monkeypatch.setattr(silicon, "rom", lambda family: rom_of(SLEEP))
+    table = struct.pack("<2s2xII16s4x", b"\xaa\x50", 0x3F0000, 0x10000, b"vfs")
+    board = _esp32("esp32", bytes(0x7000) + table)
+    settings = json.dumps({"fs": 250, "board": boards.load("esp32").table, "padding": " " * 600}).encode()
+    for written in (b"", settings):
+        assert board.table == {}
+        board.add_files({"/settings.json": written})
+        board.flash.programs += 1
+        board.run(1)
+    assert board.table["frontend"]["driver"] == "esp32_ulp"

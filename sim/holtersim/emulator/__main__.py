@@ -35,9 +35,10 @@ def _beats(fs: float) -> Iterator[NDArray[np.float64]]:
 def _settings(board: MicroPythonBoard) -> dict[str, Any] | None:
     """Return those of the firmware on a board, if it has one, as the board's file would give them."""
     try:
-        with board.files().open("settings.json", "rb") as file:
+        files = board.files()  # which must outlive the file
+        with files.open("settings.json", "rb") as file:
             settings = json.load(file)
-    except (LittleFSError, OSError, SimulationError):  # no such file, no file system, or no MicroPython
+    except (LittleFSError, OSError, ValueError, SimulationError):  # not there, or not yet whole
         return None
     # The firmware's settings leave out the pass band of the analog parts, so the signal passes as it is.
     frontend = {"fs": settings["fs"], "band_hz": [0, settings["fs"]], **settings["board"]["frontend"]}
@@ -106,4 +107,5 @@ def main() -> None:
             time.sleep(1)  # on Windows, Ctrl-C ends a sleep but no wait on a lock
 
 
-main()
+if __name__ == "__main__":
+    main()
