@@ -38,6 +38,12 @@ def test_kernels_that_come_after_the_buffers_find_no_room():
             heap.commit(size)
 
 
+def test_the_mains_filter_fits_an_esp32():
+    """It runs on the board engine, with under a tenth of the heap free."""
+    (warning,) = (each for each in build.configure("esp32", mains=50)[1] if "RAM" in each)
+    assert "may stop with a MemoryError" in warning
+
+
 def test_a_buffer_needs_room_in_one_piece():
     layout = LAYOUTS["esp32"]
     assert split_heap.load(layout, 170_000, [], [])[1]

@@ -22,7 +22,7 @@ _LARGE_SECTOR = 3_584  # more on an ESP32, whose FAT has room for a sector of 4 
 _PLAYER = 1_000  # the front end that plays a file
 _INTERPRETER = 4_500  # what MicroPython has before any program runs, most of it for the file system
 _QUEUE = 4_096  # the buffer among a front end's bytes
-_HOLES = 5_000  # that importing leaves among the code, and that no buffer fits
+_HOLES = 2_500  # among the code, that no buffer fits: from 1,750 to 3,750 tells what runs on the board engine
 
 _AMPLE, _LEAST = 0.10, 0.05  # of the heap, free
 

@@ -33,9 +33,10 @@ def _row(board: str, choices: dict[str, Any], played_leads: int | None, image: P
     if "fit_seconds" in settings:
         choices = {"fit": f"{settings['fit_seconds'] // 3600}h", **choices}
     choices = {"codec": settings["codec"], **choices}
-    if measure and not played_leads and firmware.board.mcu.family == "rp2040":
+    if measure and not played_leads and firmware.board.mcu.family != "rp2350":
         with tempfile.TemporaryDirectory() as scratch:
-            how: dict[str, Any] = {"board": board, "frontend": "board", "engine": "board", "image": image}
+            how: dict[str, Any] = {"board": board, "frontend": "board", "engine": "board"}
+            how["image"] = image if firmware.board.mcu.image.is_uf2 else None
             measured = holter.replay(source, Path(scratch, "ram.hlt"), **how, **choices).ram_bytes
     return {
         "board": board,
