@@ -61,13 +61,13 @@ MOVED = {
     "holter.ishne": "holter.formats.ishne.header",
     "holter.st": "holter.analysis.st",
     "holter.training": "holterlab.train",
-    "holter.training.augment": "holterlab.train.labels.augment",
-    "holter.training.compose": "holterlab.train.labels.compose",
+    "holter.training.augment": "holterlab.train.augment.annotated",
+    "holter.training.compose": "holterlab.train.augment.heart",
     "holter.training.corpus": "holterlab.train.labels.corpus",
     "holter.training.examples": "holterlab.train.labels.examples",
     "holter.training.inputs": "holterlab.train.labels.inputs",
     "holter.training.network": "holterlab.train.labels.network",
-    "holter.training.splice": "holterlab.train.labels.splice",
+    "holter.training.splice": "holterlab.train.augment.splice",
     "holter.training.train": "holterlab.train.labels.train",
 }
 

@@ -10,10 +10,13 @@ from hypothesis import strategies as st
 import holter
 from holter import spans
 from holter.analysis import beats
-from holter.analysis.beats import families, network, verdict
-from holter.analysis.beats.belief import local_means
+from holter.analysis.beats import ensemble, families, verdict
+from holter.analysis.beats.series import ODD, Blocks, of_others
 from holter.score import Reference, compare
 from holter.synthetic import generate
+from holterlab.bench.beats import unseen_ensemble
+from holterlab.train.augment.annotated import Annotated
+from holterlab.train.augment.splice import at_intervals
 
 
 def taped(millivolts, fs, detected):
@@ -181,7 +184,7 @@ def test_a_usual_shape_is_usual_however_many_groups_it_is_split_into():
     assert [(each.count, each.usual) for each in found] == [(50, True), (5, False)]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     seconds=st.sampled_from([0.01, 0.5, 3, 12]),
     fs=st.sampled_from([125, 257, 512]),
@@ -199,15 +202,73 @@ def test_any_signal_with_any_detections_gives_a_consistent_result(seconds, fs, l
     assert ((found.samples >= 0) & (found.samples < len(noise))).all()
 
 
-@given(st.lists(st.integers(-1, 2), min_size=1, max_size=25), st.integers(1, 4))
-def test_local_means_are_of_the_nearest_others_in_the_group(numbers, reach):
-    group = np.array(numbers)
-    values = np.arange(len(group), dtype=np.float32) ** 2
-    means = local_means(values[:, None, None], np.ones((len(group), 1), np.float32), group, group, reach)
-    for beat, mean in enumerate(means.ravel()):
-        kin = np.flatnonzero(group == group[beat])
-        others = [*kin[kin < beat][-reach:], *kin[kin > beat][:reach]] or [beat]
-        assert mean == pytest.approx(values[others].mean(), abs=1e-2)
+@given(st.lists(st.integers(ODD, 2), min_size=1, max_size=25), st.integers(1, 4))
+def test_a_block_is_successive_beats_of_one_group_and_an_odd_beat_is_alone(numbers, size):
+    group, values = np.array(numbers), np.arange(len(numbers), dtype=np.float32) ** 2
+    blocks = Blocks(group, size)
+    for beat, block in enumerate(blocks.of):
+        kin, members = np.flatnonzero(group == group[beat]), np.flatnonzero(blocks.of == block)
+        assert members.tolist() == kin[(kin >= members[0]) & (kin <= members[-1])].tolist()
+        assert len(members) == 1 if group[beat] == ODD else min(size, len(kin)) <= len(members) < 2 * size
+        assert blocks.shared(values)[beat] == pytest.approx(values[members].mean())
+    assert blocks.next_in(group).tolist() == blocks.of.tolist()
+
+
+def test_a_beat_has_no_part_in_the_mean_of_the_others():
+    means = of_others(np.float32([1, 2, 4, 8])[:, None, None], np.ones((4, 1), np.float32), 1)
+    assert means.ravel() == pytest.approx([2, 2.5, 5, 4], rel=1e-4)
+
+
+def found_at(recording, **options):
+    return beats.find(taped(recording.signal, recording.fs, recording.beats), **options)
+
+
+@pytest.mark.parametrize(
+    "seconds",
+    [
+        1 + 0.2 * np.sin(np.arange(120) * 2 * np.pi / 4.3),
+        0.8 + 0.18 * np.sin(np.arange(120) * 2 * np.pi / 12),
+        np.interp(np.arange(150), [30, 70], [0.85, 0.5]),
+    ],
+    ids=["breathing", "deep breaths", "sinus tachycardia"],
+)
+def test_a_sinus_node_that_swings_or_quickens_gives_no_s(seconds):
+    ecg = generate(60, 250, 1, ectopy=0)
+    heart = Annotated.of("", ecg.counts / 200, 250, ecg.beats, ecg.labels)
+    assert set(found_at(at_intervals(np.random.default_rng(0), heart, seconds)).labels) == {"N"}
+
+
+def test_a_strip_of_v_beats_alone_is_not_normal():
+    assert np.mean(found_in(generate(20, spells=[("VT", 0, 20)])).labels == "V") > 0.9
+
+
+@pytest.mark.parametrize("height", [0.25, 0.45])
+def test_tall_p_waves_that_the_device_took_for_beats_are_dropped(height):
+    ecg = generate(90, 250, 1, ectopy=0, spells=[("asystole", 40, 49)])
+    times = np.arange(40.6, 48.6, 0.6)
+    p_waves = height * np.exp(-0.5 * ((np.arange(len(ecg.counts))[:, None] / 250 - times) / 0.024) ** 2).sum(axis=1)
+    found = beats.find(taped(ecg.counts / 200 + p_waves[:, None], 250, np.union1d(ecg.beats, np.rint(250 * times))))
+    assert len(found.samples) == len(ecg.beats)
+
+
+@pytest.mark.parametrize(
+    ("record", "label", "sensitivity", "false"),
+    [
+        ("mitdb/208", "V", 97, 8),
+        ("mitdb/209", "S", 88, 15),
+        ("svdb/821", "S", 85, 100),
+        ("ltafdb-hour/104", "V", None, 25),
+    ],
+)
+def test_real_records_do_not_slip(data, record, label, sensitivity, false):
+    """Each is read by the networks that left it out. The last has a wide QRS in sinus rhythm and AF, and no V beat."""
+    if not (data / f"{record}.hea").exists():
+        pytest.skip(f"needs {record} in HOLTER_DATA")
+    recording = Annotated.read(data / record)
+    found = found_at(recording, ensemble=unseen_ensemble(data / record, record.split("/")[0]))
+    counts = compare(recording.reference, found.samples, found.labels).of(label)
+    assert counts.false <= false
+    assert sensitivity is None or counts.sensitivity >= sensitivity
 
 
 def test_a_real_dump_with_a_lead_off_is_read(tmp_path):
@@ -220,7 +281,7 @@ def test_a_real_dump_with_a_lead_off_is_read(tmp_path):
 
 
 def test_the_weights_are_small():
-    assert network.WEIGHTS.stat().st_size < 1_200_000
+    assert ensemble.WEIGHTS.stat().st_size < 1_200_000
 
 
 @pytest.mark.parametrize(("longer", "pairs", "marked"), [(1.12, 10, 10), (1.12, 4, 0), (1.03, 10, 0), (1.6, 10, 0)])

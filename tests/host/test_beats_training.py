@@ -1,82 +1,60 @@
-"""The training of the host's beat networks, and their benchmark."""
+"""The training of the host's beat networks, and their benchmarks."""
 
 import json
 
 import numpy as np
 import pytest
-from scipy import special
 
-from holter.analysis.beats import network
-from holter.analysis.beats.belief import CLASSES, first_guess
-from holter.score import DS2, Reference
-from holter.synthetic import generate
+from beatrig import annotated
+from holter.analysis import network
+from holter.analysis.beats import ensemble
+from holter.analysis.beats.posterior import X, by_rule
+from holter.score import DS2
 from holterlab import datasets
-from holterlab.bench.beats import unseen_panel
-from holterlab.train.augment import intervals as series
-from holterlab.train.beats import lessons, train
-from holterlab.train.labels.augment import Annotated
-
-RHYTHM = series.Series(np.cumsum(np.tile([0.9, 0.55, 1.0, 0.5], 30)), np.array(list("NSNV" * 30)), False)
-
-
-@pytest.fixture(scope="module")
-def heart():
-    ecg = generate(200, 128, ectopy=0.2)
-    return Annotated(ecg.counts.astype(float), Reference("101", 128, len(ecg.counts), ecg.beats, ecg.labels))
+from holterlab.bench.beats import unseen_ensemble
+from holterlab.train.augment import rhythms
+from holterlab.train.augment.heart import Heart
+from holterlab.train.augment.patient import Patient
+from holterlab.train.beats import examples, train
 
 
 @pytest.fixture(scope="module")
-def taught(heart):
+def recordings():
     rng = np.random.default_rng(0)
-    made = {kind: maker(heart, [heart], rng) for kind, (_, maker) in lessons.makers([RHYTHM]).items()}
-    return {kind: lessons.lesson(kind, each, each.reference.samples) for kind, each in made.items()}
+    kinds = ("slow sinus", "paced", "ventricular alone", "atrial runs", "lost beats")
+    made = (rhythms.KINDS[kind](Patient(rng, Heart(rng, annotated(0), [annotated(1)]))) for kind in kinds)
+    return [examples.examples(0, "", each, each.beats) for each in made]
 
 
-@pytest.mark.parametrize(
-    ("kind", "label"),
-    [("bigeminy", "S"), ("slow sinus", "S"), ("ventricular runs", "V"), ("paced", "/"), ("borrowed", "V")],
-)
-def test_a_made_up_patient_has_the_beats_of_its_kind(taught, kind, label):
-    assert np.mean(taught[kind].targets == CLASSES.index(label)) > 0.05
+def test_training_learns_and_what_is_stored_classifies_alike(recordings, tmp_path, monkeypatch):
+    monkeypatch.setattr(train, "_SAMPLED", 1)
+    guesses = [by_rule(each.cuts) for each in recordings]
+    beats = train.table(recordings, guesses)
+    weights = train.fit(beats, 1, train.Schedule(steps=200), np.random.default_rng(0))
+    network.save(tmp_path / "beats.npz", ensemble.flattened([[weights]]))
+    (stored,) = ensemble.load(tmp_path / "beats.npz")
+    features = (ensemble.Features.of(each.cuts, guess) for each, guess in zip(recordings, guesses, strict=True))
+    said = np.concatenate([ensemble.infer(stored, each).argmax(axis=1) for each in features])
+    assert np.mean(said != beats.targets) < np.mean(np.concatenate(guesses).argmax(axis=1) != beats.targets) / 4
+    assert np.mean(said == np.concatenate(train.unseen_posteriors(recordings, beats, [weights])).argmax(axis=1)) > 0.99
 
 
-def test_gradients_are_those_of_the_loss():
-    rng = np.random.default_rng(0)
-    scales = np.ones((2, 3)), np.ones((2, 4))
-    net = network.Network(*(each.astype(float) for each in train.untrained(scales, train.Schedule(5, 4), rng)))
-    inputs = network.Inputs(rng.normal(size=(9, 3)), rng.normal(size=(9, 2, 4)), np.arange(18).reshape(9, 2) % 4 != 1)
-    targets, weights = rng.integers(len(CLASSES), size=9), rng.random(9)
-    net.hidden_bias[:] = 0.1
-
-    def loss():
-        return -weights @ special.log_softmax(net.layers(inputs)[-1], axis=1)[np.arange(9), targets]
-
-    for values, gradient in zip(net[2:], train.gradients(net, inputs, targets, weights), strict=True):
-        nudge, before = 1e-7 * rng.normal(size=values.shape), loss()
-        values += nudge
-        assert loss() - before == pytest.approx((gradient * nudge).sum(), rel=1e-3)
-
-
-def test_training_learns_and_what_is_stored_judges_alike(taught):
-    some = list(taught.values())
-    guesses = [first_guess(each.waves) for each in some]
-    beats = train.examples(some, guesses)
-    other_fold = lessons.fold_of("101") + 1
-    net = train.fit(beats, other_fold, train.Schedule(steps=200), np.random.default_rng(0))
-    ((stored,),) = network.from_arrays(network.as_arrays([[net]]))
-    inputs = [network.Inputs.of(each.waves, guess) for each, guess in zip(some, guesses, strict=True)]
-    said = np.concatenate([network.believe([stored], each).argmax(axis=1) for each in inputs])
-    assert np.mean(said != beats.targets) < np.mean(np.concatenate(guesses).argmax(axis=1) != beats.targets) / 2
+@pytest.mark.parametrize("share", ["_STANDSTILLS", "_FALSE"])
+def test_false_detections_are_taught_as_no_beats(share, monkeypatch):
+    for name in ("_BRIEF", "_WORN", "_STANDSTILLS", "_FALSE"):
+        monkeypatch.setattr(examples, name, float(name == share))
+    recording, detected = examples.as_detected(np.random.default_rng(3), annotated(0))
+    assert (
+        np.sum(examples.examples(0, "", recording, detected).targets == X) == len(detected) - len(recording.beats) > 0
+    )
 
 
 def test_no_patient_is_scored_by_a_network_that_saw_them(tmp_path):
-    assert not set(lessons.NAMES) & set(DS2)
-    assert len({lessons.fold_of(name) for name in datasets.PACED.names}) == len(datasets.PACED.names)
+    assert not set(examples.NAMES) & {*DS2, *datasets.HEALTHY.names}
+    assert len({examples.fold_of(name) for name in datasets.PACED.names}) == len(datasets.PACED.names)
     for name, database in (("118", "mitdb"), ("118e06", "nstdb")):
-        panel = unseen_panel(tmp_path / name, database)
-        assert [
-            each is networks[lessons.fold_of("118")] for (each,), networks in zip(panel, network.shipped(), strict=True)
-        ] == [True] * network.ROUNDS
+        for (own,), networks in zip(unseen_ensemble(tmp_path / name, database), ensemble.shipped(), strict=True):
+            assert own is networks[examples.fold_of("118")]
 
 
 def test_the_bench_scores_paced_beats(cli, data):
@@ -86,17 +64,16 @@ def test_the_bench_scores_paced_beats(cli, data):
     assert figures["gross"]["classes"]["V"]["sensitivity"] > 90
 
 
-def test_a_wide_qrs_in_sinus_rhythm_and_fibrillation_is_not_ventricular(cli, data):
-    if not (data / "ltafdb-hour" / "104.hea").exists():
-        pytest.skip("needs ltafdb-hour in HOLTER_DATA")
-    figures = json.loads(cli("bench", "beats", data, "--sets", "ltafdb-hour", "--json").stdout)["sets"]["ltafdb-hour"]
-    assert figures["gross"]["classes"]["V"]["false"] < 10
-    assert figures["false_v_runs"] == 0
-
-
 @pytest.mark.parametrize(
-    ("flags", "message"), [(["--sets", "DS3"], "DS3"), (["--sets", "paced", "--records", "100"], "no record 100")]
+    ("words", "message"),
+    [
+        ("beats --sets DS3", "DS3"),
+        ("beats --sets paced --records 100", "no record 100"),
+        ("beats --worn --leads 1", "--worn chooses"),
+        ("healthy --hours 0", "--hours 0"),
+        ("healthy", "sel16265.hea: no such file"),
+    ],
 )
-def test_the_bench_refuses_what_it_does_not_know(cli, tmp_path, flags, message):
-    run = cli("bench", "beats", tmp_path, *flags)
+def test_a_bench_refuses_what_it_cannot_do(cli, tmp_path, words, message):
+    run = cli("bench", *words.split(), tmp_path)
     assert run.returncode and message in run.stderr

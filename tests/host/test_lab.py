@@ -12,7 +12,6 @@ from holterlab.bench.common import parallel
 from holterlab.bench.long import joined
 from holterlab.train import weights
 from holterlab.train.hermite import corpus
-from holterlab.train.optimiser import Adam
 
 
 def headers(data, *sets):
@@ -52,16 +51,6 @@ def test_a_long_recording_goes_round_records_of_any_length(tmp_path):
         joined([*records, tmp_path / "c"])
 
 
-def test_the_optimiser_finds_a_minimum_within_its_limit_and_decays_only_what_it_should():
-    values, still = np.zeros(3, np.float32), np.ones(2, np.float32)
-    descent, decay = Adam(values, limit=2), Adam(still, np.array([1.0, 0.0]))
-    for step in range(1000):
-        descent.step(values - [1, -0.5, 5], 0.02 * (1 - step / 1000))
-        decay.step(np.zeros(2), 0.01)
-    assert values == pytest.approx([1, -0.5, 2], abs=0.01)
-    assert still == pytest.approx([0, 1], abs=0.001)
-
-
 def test_work_in_several_processes_comes_back_in_order(monkeypatch):
     monkeypatch.setenv("HOLTER_JOBS", "2")
     assert parallel(abs, range(0, -9, -1)) == list(range(9))
@@ -72,5 +61,5 @@ def test_written_weights_read_back(tmp_path):
     (tmp_path / "written.py").write_text(weights.module_source("Weights.", tables))
     module = holtersim.Machine(root=tmp_path).load("written")
     assert {name: getattr(module, name) for name in tables} == tables
-    weights.save_arrays(tmp_path / "model.npz", {"a": np.eye(2, dtype=np.float16)})
+    arrays.save(tmp_path / "model.npz", {"a": np.eye(2, dtype=np.float16)})
     assert np.array_equal(arrays.load(tmp_path / "model.npz")["a"], np.eye(2))

@@ -23,7 +23,7 @@ from holter.progress import Progress, shared
 from holter.spans import invert, merge
 
 if TYPE_CHECKING:  # the detectors need SciPy, which a command that chooses the device's reading should not wait for
-    from holter.analysis.beats.network import Panel
+    from holter.analysis.beats.ensemble import Ensemble
 
 Choice = str | Reading
 """What `--reading` takes: "device" or "host"; or, in Python, a reading that is already made."""
@@ -94,20 +94,20 @@ def beats_and_rhythms(
     recording: Recording,
     progress: Progress | None = None,
     fold: int | None = None,
-    panel: Panel | None = None,
+    ensemble: Ensemble | None = None,
     found_waves: waves.Waves | None = None,
 ) -> Reading:
     """Return the host's reading without its measurements: quality, waves, beats, and from those the rhythm.
 
-    With a `fold`, quality and rhythm are judged by the networks from which those patients were kept. `panel` replaces
-    the networks of `beats`.
+    With a `fold`, quality and rhythm are judged by the networks from which those patients were kept. `ensemble`
+    replaces the networks of `beats`.
     """
     from holter.analysis import beats, quality, rhythm
 
     stages = shared(progress, 3, 0 if found_waves else 2, 5, 2)
     cells = quality.Cells.of(recording, stages[0], quality.shipped().only(fold))
     found_waves = found_waves or waves.find(recording, stages[1])
-    found = beats.find(recording, rhythm.beatless(cells), stages[2], panel)
+    found = beats.find(recording, rhythm.beatless(cells), stages[2], ensemble, found_waves)
     true = ~rhythm.taken_for_beats(found_waves, found.samples, found.labels)
     found = replace(found, samples=found.samples[true], labels=found.labels[true], family=found.family[true])
     decision = rhythm.decide(cells, found_waves, found.samples, found.labels, stages[3], rhythm.shipped().only(fold))

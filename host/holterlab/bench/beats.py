@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from holter.analysis import second
-from holter.analysis.beats import network
+from holter.analysis.beats.ensemble import Ensemble, shipped
 from holter.analysis.labels import PACED
 from holter.cli import common
 from holter.cli.score import percentages
@@ -22,7 +22,7 @@ from holter.settings import check_choice
 from holterlab import datasets
 from holterlab.bench.classify import Group, describe_group
 from holterlab.bench.common import parallel, replayed
-from holterlab.train.beats import lessons
+from holterlab.train.beats import examples
 
 SETS = {
     "DS2": datasets.DS2,
@@ -33,6 +33,11 @@ SETS = {
     "nstdb": datasets.NOISE_STRESS,
     "ltafdb-hour": datasets.LTAFDB_HOUR,
 }
+
+WORN = {"leads": "0", "frontend": "board", "codec": "wavelet", "fit": "24h"}
+Worn = Annotated[
+    bool, typer.Option("--worn", help="As a Pico records it: one lead, its front end, a day in its flash.")
+]
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,18 @@ class Result:
     families: int
 
 
-def unseen_panel(record: Path, database: str) -> network.Panel:
+def unseen_ensemble(record: Path, database: str) -> Ensemble:
     """Return the shipped networks that were trained without a record's patient."""
     name = record.name.partition("e")[0] if database == "nstdb" else record.name  # 118e06 is 118 in noise
-    if database == datasets.LTAFDB_HOUR.database or name not in lessons.NAMES:
-        return network.shipped()
-    return [[networks[lessons.fold_of(name)]] for networks in network.shipped()]
+    if database == datasets.LTAFDB_HOUR.database or name not in examples.NAMES:
+        return shipped()
+    return [[networks[examples.fold_of(name)]] for networks in shipped()]
 
 
 def measure(record: Path, database: str, dump: Recording) -> Result:
     """Read the dump of a record again, and score that reading."""
     reference = read_reference(record)
-    reading = second.beats_and_rhythms(dump, panel=unseen_panel(record, database))
+    reading = second.beats_and_rhythms(dump, ensemble=unseen_ensemble(record, database))
     scored = score_dump(reference, dump, reading=reading)
 
     # Paced beats are scored in the place of V beats, for which an unclassified one is excused in the same way.
@@ -105,9 +110,12 @@ def bench_beats(
     leads: common.Leads = None,
     codec: common.Codec = "lossless",
     error: common.Error = None,
+    worn: Worn = False,
     as_json: common.Json = False,
 ) -> None:
     """Score the host's beat labels. A record that was trained on is read by the networks that left it out."""
+    if worn and (leads or error or codec != "lossless"):
+        raise HolterError("--worn chooses the leads and the codec itself")
     wanted = records and [name.strip() for name in records.split(",")]
     jobs = {}
     for title in (name.strip() for name in sets.split(",")):
@@ -118,7 +126,7 @@ def bench_beats(
     if absent := set(wanted or ()) - {name for _, name in jobs}:
         raise HolterError(f"--sets {sets} has no record {', '.join(sorted(absent))}")
 
-    options = {"leads": leads, "codec": codec, "error": error}
+    options = WORN if worn else {"leads": leads, "codec": codec, "error": error}
     with common.progress_bar("reading") as progress:
         results = dict(zip(jobs, parallel(partial(_replayed, options), list(jobs.values()), progress), strict=True))
     data, text = {}, []

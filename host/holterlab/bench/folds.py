@@ -11,5 +11,5 @@ from holterlab.train.rebuild import Seed
 def bench_folds(data_dir: common.DataDir, seed: Seed = 0, as_json: common.Json = False) -> None:
     """Cross-validate the firmware's beat classifier over the records of DS1 and svdb."""
     with common.progress_bar("measuring beats") as progress:
-        lessons = corpus.lessons(data_dir, seed, held_out=True, progress=progress)
-    emit_groups(as_json, grouped(cross_validated(lessons, seed), {"DS1": DS1, "svdb": SVDB}, ", cross-validated"))
+        recordings = corpus.corpus(data_dir, seed, progress)
+    emit_groups(as_json, grouped(cross_validated(recordings, seed), {"DS1": DS1, "svdb": SVDB}, ", cross-validated"))

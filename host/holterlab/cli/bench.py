@@ -16,6 +16,7 @@ from holterlab.bench import (
     faults,
     fit,
     folds,
+    healthy,
     hermite,
     paper_detectors,
     ram,
@@ -33,6 +34,7 @@ app.command("paper-detectors")(paper_detectors.bench_paper_detectors)
 app.command("st")(st.bench_st)
 app.command("classify")(classify.bench_classify)
 app.command("beats")(beats.bench_beats)
+app.command("healthy")(healthy.bench_healthy)
 app.command("waves")(waves.bench_waves)
 app.command("rhythm")(rhythm.bench_rhythm)
 app.command("folds")(folds.bench_folds)

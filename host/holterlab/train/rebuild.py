@@ -10,7 +10,7 @@ import typer
 
 from holter import files
 from holter.analysis import arrays, network, quality, rhythm
-from holter.analysis.beats import network as beat_networks
+from holter.analysis.beats import ensemble
 from holter.analysis.hermite.svm import MODELS
 from holter.analysis.measurements import calipers
 from holter.analysis.waves import unet
@@ -22,12 +22,10 @@ from holterlab.train import fitting
 from holterlab.train.beats.train import train as train_beats
 from holterlab.train.detector import train as detector
 from holterlab.train.hermite import train as hermite
-from holterlab.train.labels import corpus
-from holterlab.train.labels.train import shipped
+from holterlab.train.labels import train as labels
 from holterlab.train.rhythm import train as train_rhythm
 from holterlab.train.waves.calipers import train as train_calipers
 from holterlab.train.waves.train import train as train_waves
-from holterlab.train.weights import save_arrays
 from holtermpy.mpy import firmware_root
 
 _ANALYSIS = firmware_root() / "holterfw" / "analysis"
@@ -58,8 +56,7 @@ def _detector(job: Job) -> None:
 
 
 def _labels(job: Job) -> None:
-    lessons = corpus.lessons(job.data, job.seed, held_out=False, progress=job.progress)
-    job.drafts[0].write_text(shipped(lessons, job.seed).source(job.seed), encoding="utf-8")
+    job.drafts[0].write_text(labels.source(job.data, job.seed, job.progress), encoding="utf-8")
 
 
 def _hermite(job: Job) -> None:
@@ -77,7 +74,7 @@ def _calipers(job: Job) -> None:
 
 
 def _beats(job: Job) -> None:
-    save_arrays(job.drafts[0], beat_networks.as_arrays(train_beats(job.data, job.seed, job.progress)))
+    network.save(job.drafts[0], ensemble.flattened(train_beats(job.data, job.seed, job.progress)))
 
 
 def _quality(job: Job) -> None:
@@ -94,7 +91,7 @@ MODELS_BY_NAME = {
     "hermite-svm": Part(_hermite, [MODELS / f"{method.name}.npz" for method in hermite.SHIPPED], ["sklearn"]),
     "waves": Part(_waves, [unet.WEIGHTS]),
     "calipers": Part(_calipers, [calipers.WEIGHTS]),
-    "beats": Part(_beats, [beat_networks.WEIGHTS]),
+    "beats": Part(_beats, [ensemble.WEIGHTS]),
     "quality": Part(_quality, [quality.WEIGHTS]),
     "rhythms": Part(_rhythms, [rhythm.WEIGHTS]),
 }

@@ -1,10 +1,6 @@
-"""Writes trained weights: as a module for the firmware, and as arrays for the host."""
+"""Writes trained weights as a module for the firmware."""
 
 from collections.abc import Mapping
-
-from holter.analysis.arrays import save as save_arrays
-
-__all__ = ["module_source", "save_arrays"]
 
 _BYTES_A_LINE = 28  # at four characters each, within 120 columns
 

@@ -12,24 +12,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter import spans
-from holter.analysis.beats import families, network, stretch, verdict
+from holter.analysis.beats import families, stretch, verdict
+from holter.analysis.beats.cuts import BEFORE, CUT_RATE
+from holter.analysis.beats.ensemble import Ensemble, shipped
 from holter.analysis.beats.families import Family
 from holter.analysis.beats.stretch import Stretch, inside
-from holter.analysis.beats.waves import BEFORE, WAVE_RATE
+from holter.analysis.beats.trace import Trace
+from holter.analysis.waves import Waves
+from holter.analysis.waves import find as find_waves
 from holter.dump import Recording
 from holter.progress import Progress
 from holter.spans import Span
 
 __all__ = ["TEMPLATE_BEFORE", "TEMPLATE_RATE", "Family", "Found", "find", "settle"]
 
-TEMPLATE_RATE = WAVE_RATE
+TEMPLATE_RATE = CUT_RATE
 """Points a second in a family's template."""
 
 TEMPLATE_BEFORE = BEFORE
 """The point of a template at which its beats are reported: the R peak."""
 
 _STRETCH_SECONDS = 1800  # about; within it a group keeps its shape, and it takes some 100 MB
-_CONTEXT_SECONDS = 45  # read on either side of a stretch
+_CONTEXT_SECONDS = 45  # read on either side of a stretch: over the 30 beats that most features reach
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,15 @@ def find(
     recording: Recording,
     skipped: Sequence[Span] = (),
     progress: Progress | None = None,
-    panel: network.Panel | None = None,
+    ensemble: Ensemble | None = None,
+    waves: Waves | None = None,
 ) -> Found:
-    """Find, group and label the beats outside the `skipped` spans. `panel` replaces the shipped networks."""
+    """Find, group and label the beats outside the `skipped` spans.
+
+    `ensemble` replaces the shipped networks. Give the recording's `waves` if you have them, to save finding them again.
+    """
     skipped = spans.merge([*skipped, *recording.lost])
-    parts = list(_stretches(recording, skipped, panel or network.shipped(), progress))
+    parts = list(_stretches(recording, skipped, waves or find_waves(recording), ensemble or shipped(), progress))
     if not parts:
         return Found(np.zeros(0, np.int64), np.zeros(0, "U1"), np.zeros(0, np.int32), [])
     whole = Stretch.joined(parts)
@@ -66,14 +74,14 @@ def find(
 
 
 def settle(found: Found, fibrillation: Sequence[Span]) -> Found:
-    """Return the final labels: in atrial fibrillation no beat is early, so none is S."""
+    """Return the beats with N for S in some spans: in atrial fibrillation no beat is early."""
     return replace(
         found, labels=np.where((found.labels == "S") & inside(found.samples, fibrillation), "N", found.labels)
     )
 
 
 def _stretches(
-    recording: Recording, skipped: list[Span], panel: network.Panel, progress: Progress | None
+    recording: Recording, skipped: list[Span], waves: Waves, ensemble: Ensemble, progress: Progress | None
 ) -> Iterator[Stretch]:
     detected = recording.beats.samples[~inside(recording.beats.samples, skipped)]
     count = max(1, round(recording.seconds / _STRETCH_SECONDS))
@@ -82,8 +90,12 @@ def _stretches(
         first, past = max(start - context, 0), min(stop + context, recording.samples)
         near = detected[slice(*np.searchsorted(detected, [first, past]))] - first
         if len(near):
-            signal, own = recording.millivolts(first, past), (start - first, stop - first)
-            if read := stretch.read(signal, recording.fs, near, spans.within(skipped, first, past), own, panel):
+            trace, gaps = (
+                Trace.of(recording.millivolts(first, past), recording.fs, near),
+                spans.within(skipped, first, past),
+            )
+            cuts, found = stretch.prepare(trace, near, gaps, waves, first)
+            if read := stretch.read(trace, cuts, found, gaps, (start - first, stop - first), ensemble):
                 yield replace(read, samples=read.samples + first)
         if progress:
             progress(stop / max(recording.samples, 1))

@@ -6,21 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.analysis.beats.cuts import part
 from holter.analysis.beats.shapes import compare
 from holter.analysis.beats.trace import TINY, Floats, Indices, Mask
-from holter.analysis.beats.waves import part
 
 MOST_FAMILIES = 40
-"""Besides one mixed family for each label."""
+"""Besides one mixed family for each label: about as many as a person will look through."""
 
 SAME = 0.04
-"""The distance within which groups are one shape, and are judged together."""
+"""The distance within which groups are one shape, and are labelled together: less than that which founds a group."""
 
-_KINDRED = (0.08, 0.12, 0.18, 0.27)  # groups of one label are a family within the least of these that leaves few enough
-_LEAST_BEATS = 3  # in a family of its own
-_PREVAILING = 0.2  # the share of a stretch's conducted beats that makes a family one of the usual ones
-_SLACK = 6  # points of a template: 48 ms
+# Groups of one label are a family within the least of these that leaves few enough: from twice SAME up to related.
+_KINDRED = 2 * SAME * 1.5 ** np.arange(4)
+_LEAST_BEATS = 3  # in a family of its own: any two beats of a day may be alike by chance
+_RARE = 1 / 5000  # of all beats, 20 a day: smaller families may be left over without loosening the rest
+_PREVAILING = 0.2  # of a stretch's conducted beats, six minutes of them, make a family one of the usual ones
+_SLACK = 6  # points of a template: the 48 ms by which an R peak moves between the waves of one QRS
 _QRS = part(-0.12, 0.16)
+_FAINT = 0.2  # of the largest lead, added to each lead's size, so that a faint one is not magnified into noise
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Likeness:
         qrs = np.nan_to_num(templates[..., _QRS.start - _SLACK : _QRS.stop + _SLACK])
         qrs -= qrs.mean(axis=2, keepdims=True)
         sizes = counts @ qrs.std(axis=2) / (counts @ self._weights + TINY)
-        self._cuts = (qrs / (sizes[:, None] + 0.2 * sizes.max() + TINY)).astype(np.float32)
+        self._cuts = (qrs / (sizes[:, None] + _FAINT * sizes.max() + TINY)).astype(np.float32)
 
     def leaders(self, among: Indices, within: float) -> tuple[Indices, Indices]:
         """Let the largest group take all that are `within` a distance, and so on with the rest.
@@ -81,7 +84,7 @@ def gather(
             among = np.flatnonzero((main == number) & ~mixed)
             leader[among], late[among] = likeness.leaders(among, within)
         totals = np.bincount(leader, sizes * ~mixed, len(mixed))
-        if np.sum(totals >= max(_LEAST_BEATS, len(group) / 5000)) <= MOST_FAMILIES:
+        if np.sum(totals >= max(_LEAST_BEATS, len(group) * _RARE)) <= MOST_FAMILIES:
             break
     heads = np.argsort(-totals, kind="stable")[: min(MOST_FAMILIES, np.sum(totals >= _LEAST_BEATS))]
 

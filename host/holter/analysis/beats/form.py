@@ -1,183 +1,118 @@
-"""What each lead says of each beat: its QRS, T and P waves against those of the patient's usual beats.
+"""The features of each beat's QRS and T wave in each lead, alone and against those of the patient's usual beats.
 
 Nothing here depends on a lead's gain or polarity, or on which lead it is.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from holter.analysis.beats.belief import N, S, breadth, conducted, local_means, of_group, ordinary, smoothed
-from holter.analysis.beats.shapes import ODD
-from holter.analysis.beats.trace import Floats, Indices, moved
-from holter.analysis.beats.waves import QRS, ST_T, Waves, levelled, part, size
+from holter.analysis.beats.cuts import QRS, ST_T, Cuts, levelled, likeness, log, part, size
+from holter.analysis.beats.posterior import breadth, ordinary
+from holter.analysis.beats.series import MINUTE, Blocks, moved, typical
+from holter.analysis.beats.trace import Floats, Indices
 
-_FLOOR = 0.003  # added to a size before its logarithm: about the least that a recording resolves
 _CORE = part(-0.056, 0.064)  # free of the waves of other beats, even at 220 a minute
-_P_LAGS = 4  # a wide QRS begins earlier, and so does its P wave, by up to so many points
-_PHASES = [part(start, start + 0.04) for start in np.arange(-0.128, 0.15, 0.04)]
+_PHASES = 7  # of the QRS, 40 ms each: a V beat differs from its start, and a bundle branch block at its end
+_MOVING = 0.25  # of the steepest slope: a point this steep counts in full towards the width
+_SPIKE = 0.02  # of the steepest slope: about what a QRS itself leaves in the band of pacing spikes
+_USUAL_BEATS = 20  # in the mean of the usual beat: enough for a few breaths, and few enough to follow a posture
+
+# The measures of an outline that are given as they are, and not only against the usual beat's.
+_OF_USUAL, _OF_KIN = [0, 1, 3, 5, 7, 8], [1, 3, 4, 5, 9, 11]
 
 
-def describe(waves: Waves, belief: Floats, usual: Indices) -> Floats:
-    """Return [beat, lead, input]. `usual` is the usual group at each beat."""
-    columns = [*np.moveaxis(_log(waves.noise), 2, 0), *_ventricular(waves, belief, usual), *_atrial(waves, belief)]
-    return np.stack(columns, axis=2, dtype=np.float32)
+class _Parts(NamedTuple):
+    """Beats or means of beats, each part [beat, lead, point]."""
+
+    qrs: Floats
+    core: Floats
+    t: Floats
+    before: Floats
+    outline: Floats
+
+    @classmethod
+    def of(cls, whole: Floats) -> "_Parts":
+        qrs = levelled(whole[..., QRS], 1)
+        t, before = levelled(whole[..., ST_T], 1), levelled(whole[..., part(-0.32, -0.1)])
+        return cls(qrs, levelled(whole[..., _CORE]), t, before, _outline(whole, qrs, t))
+
+    def rows(self, chosen: Indices) -> "_Parts":
+        return _Parts(*(each.take(chosen, axis=0) for each in self))
 
 
-def _log(sizes: Floats) -> Floats:
-    return np.log(sizes + np.float32(_FLOOR))
-
-
-def _likeness(one: Floats, other: Floats) -> Floats:
-    return np.einsum("...i,...i", one, other) / (one.shape[-1] * size(one) * size(other))
-
-
-def _typical(values: Floats, weights: Floats, beats: int) -> Floats:
-    """Return the weighted mean of [beat, lead] values over so many beats around each."""
-    weights = weights + np.float32(1e-3)
-    return smoothed(values * weights, beats) / smoothed(weights, beats)
-
-
-def _centred(waves: Floats) -> Floats:
-    return waves - waves.mean(axis=-1, keepdims=True)
-
-
-def _outline(whole: Floats) -> Floats:
-    """Return measures of the height, width and steepness of beats, [measure, beat, lead]."""
-    qrs = whole[..., QRS]
+def _outline(whole: Floats, qrs: Floats, t: Floats) -> Floats:
+    """Return measures of the height, width and steepness of beats, [beat, lead, measure]."""
     slopes = np.diff(qrs)
-    steepness = np.abs(slopes)
-    height, steepest = np.ptp(qrs, axis=2) + _FLOOR, steepness.max(axis=2) + _FLOOR / 4
-    shares = steepness / (steepness.sum(axis=2, keepdims=True) + _FLOOR)
-    time = np.linspace(-1, 1, slopes.shape[2], dtype=np.float32)
-    middle = shares @ time
-    moving = np.minimum(steepness / (0.25 * steepest[..., None]), 1) ** 2
-    base = whole[..., part(-0.128, -0.088)].mean(axis=2, keepdims=True)
-    area, after = (whole[..., part(-0.08, 0.08)] - base).mean(axis=2), (whole[..., ST_T] - base).mean(axis=2)
-    return np.stack(
-        [
-            np.log(height),
-            np.log(steepest / height),
-            _log(steepness.sum(axis=2) / height),
-            breadth(qrs),
-            np.log(size(np.diff(slopes)) / size(slopes)),
-            _log(shares @ time**2 - middle**2),
-            middle,
-            moving @ (time < 0).astype(np.float32),
-            moving @ (time >= 0).astype(np.float32),
-            np.abs(area) / height,
-            _log(size(_centred(whole[..., ST_T])) / height),
-            np.sign(area) * after / height,
-        ]
-    )
+    steepness, time = np.abs(slopes), np.linspace(-1, 1, slopes.shape[2], dtype=np.float32)
+    by_point = np.ascontiguousarray(np.moveaxis(qrs, 2, 0))  # NumPy is slow to find the greatest of a few neighbours
+    height, steepest = np.exp(log(np.ptp(by_point, axis=0))), np.abs(np.diff(by_point, axis=0)).max(axis=0) + 1e-3
+    travel, first, second = np.moveaxis(steepness @ np.vander(time, 3, increasing=True).astype(np.float32), 2, 0)
+    middle, spread = first / (travel + 1e-3), second / (travel + 1e-3)
+    moving = np.minimum(steepness / (_MOVING * steepest[..., None]), 1) ** 2
+    base = whole[..., part(-0.128, -0.088)].mean(axis=2)
+    area, after = whole[..., part(-0.08, 0.08)].mean(axis=2) - base, whole[..., ST_T].mean(axis=2) - base
+    measures = [
+        np.log(height),
+        np.log(steepest / height),
+        log(travel / height),
+        np.log(size(qrs) / size(slopes)),
+        np.log(size(np.diff(slopes)) / size(slopes)),
+        log(np.abs(spread - middle**2)),
+        middle,
+        moving @ (time < 0).astype(np.float32),
+        moving @ (time >= 0).astype(np.float32),
+        np.abs(area) / height,
+        log(size(t) / height),
+        np.sign(area) * after / height,  # the T wave of a wide beat points away from its QRS
+    ]
+    return np.stack(measures, axis=2)
 
 
-def _ventricular(waves: Waves, belief: Floats, usual: Indices) -> list[Floats]:
-    """Compare each beat, and the mean of its kin (the nearest beats of its group), with the usual beat."""
-    own, group = waves.whole, waves.group
-    weights = waves.trust * ordinary(belief)[:, None]
-    normal = local_means(own, weights, group, usual, 12)
-    kin = np.where((group == ODD)[:, None, None], own, local_means(own, waves.trust, group, group, 5))
-    own_outline, kin_outline, normal_outline = _outline(own), _outline(kin), _outline(normal)
+def _own(cuts: Cuts) -> tuple[_Parts, _Parts, _Parts, Blocks]:
+    """Return the parts of each beat, of its kin's mean, and of the mean of each block that may be the usual beat."""
+    blocks = Blocks(cuts.group, _USUAL_BEATS)
+    kin, means = (_Parts.of(each.means(cuts.whole, cuts.trust)) for each in (cuts.kin, blocks))
+    return _Parts.of(cuts.whole), kin, means, blocks
 
-    own_qrs, kin_qrs, normal_qrs = (_centred(wave[..., QRS]) for wave in (own, kin, normal))
-    own_t, kin_t, normal_t = (_centred(wave[..., ST_T]) for wave in (own, kin, normal))
-    unit = size(normal_qrs) + _FLOOR
-    apart, t_apart = _log(size(own_qrs - normal_qrs) / unit), _log(size(own_t - normal_t) / unit)
-    surprise = apart - _typical(apart, weights, 61)
-    slopes = np.diff(own - normal)
-    own_core, kin_core, normal_core = (levelled(wave[..., _CORE]) for wave in (own, kin, normal))
-    unlike_last = _log(size(own_qrs - moved(own_qrs, -1)) / unit)
-    spike = waves.spike / np.exp(own_outline[0] + own_outline[1])  # against the steepest slope
+
+def features(cuts: Cuts, posterior: Floats, usual: Indices) -> list[Floats]:
+    """Return columns of [beat, lead]. `usual` is the usual group at each beat."""
+    own, kin, means, blocks = cuts.once(_own)
+    kin, normal = kin.rows(cuts.kin.of), means.rows(blocks.next_in(usual))
+    weights = cuts.trust * ordinary(posterior)[:, None]
+
+    unit, difference = np.exp(log(size(normal.qrs))), own.qrs - normal.qrs
+    apart, t_apart = log(size(difference) / unit), log(size(own.t - normal.t) / unit)
+    surprise = apart - typical(apart, weights, MINUTE)
+    phases = np.diff(difference, append=difference[..., -1:]).reshape(*unit.shape, _PHASES, -1)
+    unlike_last = log(size(own.qrs - moved(own.qrs, -1)) / unit)
+    spike = cuts.spike / np.exp(own.outline[..., 0] + own.outline[..., 1]) / _SPIKE
+    outlines = (normal.outline[..., _OF_USUAL], kin.outline[..., _OF_KIN])
+    changes = (own.outline - normal.outline, kin.outline - normal.outline, log(size(phases) / unit[..., None]))
     return [
-        np.arcsinh(spike / 0.02),
-        np.arcsinh(of_group(spike, group) / 0.02),
-        *normal_outline[[0, 1, 3, 5, 7, 8]],
-        *kin_outline[[1, 3, 4, 5, 9, 11]],
-        *(own_outline - normal_outline),
-        *(kin_outline - normal_outline),
-        *(_log(size(slopes[..., phase]) / unit) for phase in _PHASES),
+        *(column for each in (log(cuts.noise), *outlines, *changes) for column in np.moveaxis(each, 2, 0)),
+        np.arcsinh(spike),
+        np.arcsinh(cuts.groups.shared(spike)),
         apart,
         surprise,
         moved(surprise, -1),
         moved(surprise, 1),
         unlike_last,
         moved(unlike_last, 1),
-        _log(size(kin_qrs - normal_qrs) / unit),
-        _log(size(own_qrs - kin_qrs) / unit),
-        _log(1 - _likeness(own_qrs, normal_qrs)),
-        _log(1 - _likeness(kin_qrs, normal_qrs)),
-        _log(1 - _likeness(np.diff(own_qrs), np.diff(normal_qrs))),
-        _log(1 - _likeness(own_core, normal_core)),
-        _log(1 - _likeness(kin_core, normal_core)),
-        _log(size(own_core - normal_core) / size(normal_core)),
-        breadth(own_core) - breadth(normal_core),
+        log(size(kin.qrs - normal.qrs) / unit),
+        log(size(own.qrs - kin.qrs) / unit),
+        log(1 - likeness(own.qrs, normal.qrs)),
+        log(1 - likeness(kin.qrs, normal.qrs)),
+        log(1 - likeness(np.diff(own.qrs), np.diff(normal.qrs))),
+        log(1 - likeness(own.core, normal.core)),
+        log(1 - likeness(kin.core, normal.core)),
+        log(size(own.core - normal.core) / size(normal.core)),
+        breadth(own.core) - breadth(normal.core),
         t_apart,
-        t_apart - _typical(t_apart, weights, 61),
-        _log(size(kin_t - normal_t) / unit),
-        _likeness(own_t, normal_t),
-        _likeness(kin_t, normal_t),
-        _likeness(levelled(kin[..., part(-0.32, -0.1)]), levelled(normal[..., part(-0.32, -0.1)])),
-    ]
-
-
-def _atrial(waves: Waves, belief: Floats) -> list[Floats]:
-    """Compare each P wave with the sinus one, and with that of the beats that come latest.
-
-    A P wave is often no larger than the noise, so the mean of the beats that are timed alike is compared too.
-    """
-    own, logs = waves.atrial, np.log(waves.intervals)
-    everyone = np.zeros(len(waves), np.int64)
-    from_above = waves.trust * conducted(belief)[:, None]
-    sinus_weights = waves.trust * (belief[:, [N]] ** 2 * (1 - moved(belief[:, [S]], -1) / 2))
-    sinus = local_means(own, sinus_weights, everyone, everyone, 25)
-    lasting = local_means(own, sinus_weights, everyone, everyone, 600)
-    lateness = logs - smoothed(logs, 31)
-    rank = np.argsort(np.argsort(lateness, kind="stable")) / len(waves)
-    late = local_means(own, from_above * (rank[:, None] ** 6).astype(np.float32), everyone, everyone, 100)
-
-    order = np.argsort(lateness + 10 * (conducted(belief) > 0.5), kind="stable")
-    alike = np.empty_like(own)
-    alike[order] = local_means(own[order], waves.trust[order], everyone, everyone, 6)
-
-    apart = _log(size(own - sinus))
-    scatter = _typical(apart, sinus_weights, 51)
-    surprise, likeness = apart - scatter, _likeness(own, sinus)
-    as_last = _likeness(own, moved(own, -1))
-    around = (moved(own, -1) + own + moved(own, 1)) / 3
-    half = own.shape[2] // 2
-
-    # Whether this beat's kin have the sinus P wave before them, if perhaps a little further off.
-    kin = local_means(own, waves.trust, waves.group, waves.group, 8)
-    early_own, early_kin = levelled(own[..., :-_P_LAGS]), levelled(kin[..., :-_P_LAGS])
-    lagged = [levelled(sinus[..., lag : lag - _P_LAGS]) for lag in range(_P_LAGS)]
-    return [
-        np.max([_likeness(early_own, each) for each in lagged], axis=0),
-        np.max([_likeness(early_kin, each) for each in lagged], axis=0),
-        _log(np.min([size(early_kin - each) for each in lagged], axis=0)) - _log(size(lagged[0])),
-        _log(size(early_kin)) - _log(size(lagged[0])),
-        of_group(_likeness(early_own, early_kin), waves.group),
-        _log(size(sinus)),
-        _log(size(sinus)) - scatter,
-        _log(size(own)) - _log(size(sinus)),
-        _log(size((own - sinus)[..., half:])) - scatter,
-        surprise,
-        moved(surprise, -1),
-        moved(surprise, 1),
-        likeness,
-        moved(likeness, -1),
-        moved(likeness, 1),
-        _typical(likeness, from_above, 9),
-        _typical(likeness, sinus_weights, 51),
-        of_group(likeness, waves.group),
-        as_last,
-        moved(as_last, 1),
-        _typical(as_last, from_above, 15),
-        _likeness(own, alike),
-        _likeness(alike, sinus),
-        _log(size(alike - sinus)) - scatter,
-        _log(size(alike)) - _log(size(sinus)),
-        _likeness(alike, late),
-        _log(size(alike - late)) - scatter,
-        _log(size(late)) - _log(size(alike)),
-        _likeness(around, lasting),
-        _log(size(around - lasting)) - scatter,
+        t_apart - typical(t_apart, weights, MINUTE),
+        log(size(kin.t - normal.t) / unit),
+        likeness(own.t, normal.t),
+        likeness(kin.t, normal.t),
+        likeness(kin.before, normal.before),
     ]

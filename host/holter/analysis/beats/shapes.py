@@ -8,21 +8,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holter.analysis.beats.series import ODD
 from holter.analysis.beats.trace import TINY, Floats, Indices, Trace, points, windows
 
-HALF = points(0.12)  # a shape reaches this far to each side
+HALF = points(0.12)  # a shape reaches this far to each side, and so holds the widest QRS
 SLACK = points(0.056)  # the detector's R peak moves by up to 50 ms between the waves of one QRS
-ODD = -1
-"""The group of a beat that is like no other."""
 
-_ALIKE = 0.045  # the distance within which clean beats found a group
-_JOINS = 2.0  # times that, within which a beat joins the nearest group
-RELATED = 0.3  # the distance within which a group is aligned to the largest one
-_NOISE_ENERGY = 2 * HALF * 2.0  # of a shape's points, in squared noise levels, as far as it is allowed for
-_HALF_TRUST = 0.04  # the noise level at which a lead counts half
-_SEEDS = 64  # beats compared in pairs in one round
+# The distance is at least 1 - r for shapes of correlation r.
+_ALIKE = 0.045  # within which clean beats found a group: r is over 0.955, or one is up to 1.35 times the other
+_JOINS = 2.0  # times that, within which a beat joins the nearest group: r is over 0.91
+RELATED = 0.3  # within which a group is aligned to the largest one: they have half of their variance in common
+_NOISE_ENERGY = 2 * HALF * 2.0  # Gaussian noise has 3.6 squared noise levels a point; about half is allowed for
+_HALF_TRUST = 0.04  # the noise level at which a lead counts half: peak to peak, such noise is half as tall as the QRS
+
+# A shape that has 5 % of the beats left is twice among 64 of them five times in six, and a round removes those found.
+_SEEDS = 64
 _ROUNDS = 4
-_MOST_GROUPS = 32
+_MOST_GROUPS = 32  # bounds the work in noise, where every few beats would be a group
 _FARTHEST = points(0.08)  # a beat is moved by less than half the detector's shortest interval, so that order is kept
 
 
@@ -34,6 +36,8 @@ class Groups:
     group: Indices
     distances: Floats  # [beat, group]
     shapes: Floats  # [group, lead, point]
+    noise: Floats  # [beat, lead]
+    trust: Floats
 
     def common(self, least: int) -> Floats:
         """Return the shapes of the groups with at least so many beats."""
@@ -45,9 +49,10 @@ def cut(trace: Trace, at: Indices) -> Floats:
     return windows(trace.qrs, at, -HALF - SLACK, HALF + SLACK)
 
 
-def trust(trace: Trace, at: Indices) -> Floats:
-    """Return how much each lead counts at each beat, from 0 to 1."""
-    return (trace.seen(at) / (1 + (trace.noise(at) / _HALF_TRUST) ** 2)).astype(np.float32)
+def trust(trace: Trace, at: Indices) -> tuple[Floats, Floats]:
+    """Return each lead's noise level at each beat, and from 0 to 1 how much the lead counts there."""
+    noise = trace.noise(at)
+    return noise, (trace.seen(at) / (1 + (noise / _HALF_TRUST) ** 2)).astype(np.float32)
 
 
 def compare(cuts: Floats, weights: Floats, shapes: Floats) -> tuple[Floats, Indices]:
@@ -71,9 +76,9 @@ def compare(cuts: Floats, weights: Floats, shapes: Floats) -> tuple[Floats, Indi
 
 def sort(trace: Trace, found: Indices) -> Groups:
     """Group the beats at `found` by shape, and align them."""
-    cuts, weights = cut(trace, found), trust(trace, found)
+    cuts, (levels, weights) = cut(trace, found), trust(trace, found)
     energy = (weights * (cuts**2).sum(axis=2)).sum(axis=1)
-    noise = _NOISE_ENERGY * (weights * trace.noise(found) ** 2).sum(axis=1)
+    noise = _NOISE_ENERGY * (weights * levels**2).sum(axis=1)
     limits = _ALIKE + np.minimum(noise / (energy + TINY), _ALIKE)
 
     shapes = np.zeros((0, cuts.shape[1], 2 * HALF), np.float32)
@@ -88,7 +93,7 @@ def sort(trace: Trace, found: Indices) -> Groups:
 
     at = found + _middles(cuts[..., SLACK:-SLACK], weights)
     if not len(shapes):
-        return Groups(at, np.full(len(found), ODD), np.zeros((len(found), 0), np.float32), shapes)
+        return Groups(at, np.full(len(found), ODD), np.zeros((len(found), 0), np.float32), shapes, levels, weights)
     distances, lags = compare(cuts, weights, shapes)
     group = np.where(distances.min(axis=1) < _JOINS * limits, distances.argmin(axis=1), ODD)
     sizes = np.bincount(group[group != ODD], minlength=len(shapes))
@@ -105,7 +110,7 @@ def sort(trace: Trace, found: Indices) -> Groups:
         beats = np.arange(len(found))
         aligned = (group != ODD) | (distances[beats, nearest] < RELATED)
         at = np.where(aligned, found + lags[beats, nearest] + middles[nearest], at)
-    return Groups(at.clip(found - _FARTHEST, found + _FARTHEST), group, distances, shapes)
+    return Groups(at.clip(found - _FARTHEST, found + _FARTHEST), group, distances, shapes, levels, weights)
 
 
 def _found_groups(cuts: Floats, weights: Floats, limits: Floats) -> Floats:

@@ -1,20 +1,23 @@
-"""One stretch of a recording, from its signal to judged beats in groups."""
+"""One stretch of a recording, from its signal to classified beats in groups."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from holter.analysis.beats import network, search, shapes
-from holter.analysis.beats.belief import N, S, X, of_group
-from holter.analysis.beats.shapes import ODD, RELATED
+from holter.analysis.beats import search, shapes
+from holter.analysis.beats.cuts import STEP, Cuts, part
+from holter.analysis.beats.ensemble import SURELY_FALSE, Ensemble, classify
+from holter.analysis.beats.marks import Marks
+from holter.analysis.beats.posterior import N, S, X
+from holter.analysis.beats.series import ODD, Blocks
+from holter.analysis.beats.shapes import RELATED
 from holter.analysis.beats.trace import Floats, Indices, Mask, Trace, points
-from holter.analysis.beats.waves import STEP, Waves, group_means, part
+from holter.analysis.waves import LIKELY, Waves
 from holter.spans import Span
 
-_CLOSEST = points(0.17)  # two detections nearer than this are one beat
-_BASELINE = part(-0.32, -0.08)
+_CLOSEST = points(0.17)  # two detections nearer than this, 350 a minute, are one beat
+_BASELINE = part(-0.32, -0.08)  # before the QRS; its median is not moved by the P wave
 
 
 def inside(samples: Indices, spans: Sequence[Span]) -> Mask:
@@ -22,18 +25,25 @@ def inside(samples: Indices, spans: Sequence[Span]) -> Mask:
     return np.searchsorted(np.ravel(spans), samples, side="right") % 2 == 1
 
 
-def prepare(trace: Trace, detected: Indices, skipped: Sequence[Span]) -> tuple[Waves, Indices]:
-    """Return the waves of the `detected` beats and of any that were missed, and the point at which each was found."""
+def prepare(
+    trace: Trace, detected: Indices, skipped: Sequence[Span], waves: Waves, first: int = 0
+) -> tuple[Cuts, Indices]:
+    """Return the cuts of the `detected` beats and of any that were missed, and the point at which each was found.
+
+    The trace, `detected` and `skipped` begin at the sample `first` of the recording whose `waves` are given.
+    """
     found = np.rint(detected * trace.scale).astype(np.int64)
     found = found[np.diff(found, prepend=-_CLOSEST) >= _CLOSEST]
     groups = shapes.sort(trace, found)
-    missed = search.missed(trace, groups)
-    missed = missed[~inside(np.rint(missed / trace.scale).astype(np.int64), skipped)]
+    qrs = waves.qrs.rows(slice(*np.searchsorted(waves.qrs.onset, [first, first + trace.samples])))
+    qrs = qrs.rows((qrs.confidence >= LIKELY) & (qrs.peak < first + trace.samples) & ~inside(qrs.peak - first, skipped))
+    missed = search.missed(trace, groups, np.rint((qrs.peak - first) * trace.scale).astype(np.int64), qrs.confidence)
     if len(missed):
         found = np.sort(np.concatenate([found, missed]))
         groups = shapes.sort(trace, found)
-    gaps = np.array([first * trace.scale for first, _ in skipped], np.int64)
-    return Waves.of(trace, groups, gaps), found
+    gaps = np.array([start * trace.scale for start, _ in skipped], np.int64)
+    marks = Marks.of(waves, first + np.rint(groups.at / trace.scale).astype(np.int64), trace.heights)
+    return Cuts.of(trace, groups, gaps, marks), found
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class Stretch:
     """The true beats of a stretch. Every one is in a group; the odd ones are grouped by what they seem to be."""
 
     samples: Indices
-    belief: Floats  # [beat, class]
+    posterior: Floats  # [beat, class]
     trust: Floats  # of the best lead
     fit: Floats  # the distance from the shape of the beat's group
     group: Indices
@@ -55,57 +65,56 @@ class Stretch:
         parts = [replace(each, group=each.group + first) for each, first in zip(parts, firsts, strict=False)]
         whole = {field.name: np.concatenate([getattr(each, field.name) for each in parts]) for field in fields(cls)}
         rising = np.diff(np.maximum.accumulate(whole["samples"]), prepend=-1) > 0
-        return cls(**whole | {name: whole[name][rising] for name in ("samples", "belief", "trust", "fit", "group")})
+        return cls(**whole | {name: whole[name][rising] for name in ("samples", "posterior", "trust", "fit", "group")})
 
 
 def read(
-    signal: NDArray[np.floating], fs: float, detected: Indices, skipped: Sequence[Span], own: Span, panel: network.Panel
+    trace: Trace, cuts: Cuts, found: Indices, skipped: Sequence[Span], own: Span, ensemble: Ensemble
 ) -> Stretch | None:
-    """Judge the beats of a signal, and return those in the span `own`, if any. The rest is there as context."""
-    trace = Trace.of(signal, fs, detected)
-    waves, found = prepare(trace, detected, skipped)
-    aligned = waves.at
-    waves, belief = network.judge(waves, panel)
-    found = found[np.searchsorted(aligned, waves.at)]
+    """Classify what `prepare` gave, and return the beats in the span `own`, if any. The rest is there as context."""
+    aligned = cuts.at
+    cuts, posterior = classify(cuts, ensemble)
+    found = found[np.searchsorted(aligned, cuts.at)]
 
-    peak = _peaks(waves, found)
-    samples = np.rint((waves.at + peak) / trace.scale).astype(np.int64).clip(0, len(signal) - 1)
+    peak = _peaks(cuts, found)
+    samples = np.rint((cuts.at + peak) / trace.scale).astype(np.int64).clip(0, trace.samples - 1)
     detections = np.rint(found / trace.scale).astype(np.int64)
     samples = np.where(inside(samples, skipped), detections, samples)
 
-    kept = (belief[:, X] <= network.SURELY_FALSE) & (detections >= own[0]) & (detections < own[1])
+    kept = (posterior[:, X] <= SURELY_FALSE) & (detections >= own[0]) & (detections < own[1])
     if not kept.any():
         return None
-    waves, belief, peak = waves.only(kept), belief[kept], peak[kept]
-    belief[waves.after_gap, N] += belief[waves.after_gap, S]  # with no beat known before it, a beat is not early
-    belief[waves.after_gap, S] = 0
-    odd = waves.group == ODD
-    kinds, group = np.unique(np.where(odd, ODD - belief.argmax(axis=1), waves.group), return_inverse=True)
+    cuts, posterior, peak = cuts.only(kept), posterior[kept], peak[kept]
+    posterior[cuts.after_gap, N] += posterior[cuts.after_gap, S]  # with no beat known before it, a beat is not early
+    posterior[cuts.after_gap, S] = 0
+    odd = cuts.group == ODD
+    kinds, group = np.unique(np.where(odd, ODD - posterior.argmax(axis=1), cuts.group), return_inverse=True)
     return Stretch(
         samples=samples[kept],
-        belief=belief,
-        trust=waves.trust.max(axis=1),
-        fit=np.pad(waves.distances, ((0, 0), (0, 1)), constant_values=1)[np.arange(len(waves)), waves.group],
+        posterior=posterior,
+        trust=cuts.trust.max(axis=1),
+        fit=np.pad(cuts.distances, ((0, 0), (0, 1)), constant_values=1)[np.arange(len(cuts)), cuts.group],
         group=group,
-        templates=_templates(waves, group, peak) * trace.heights[:, None],
+        templates=_templates(cuts, group, peak) * trace.heights[:, None],
         mixed=kinds < 0,
     )
 
 
-def _peaks(waves: Waves, found: Indices) -> Indices:
+def _peaks(cuts: Cuts, found: Indices) -> Indices:
     """Return how far each R peak is after the middle of its QRS: where the detector puts it in most beats like it."""
-    peak, kin = found - waves.at, waves.group
-    if waves.distances.size:
-        kin = np.where(of_group(waves.distances[:, 0], kin) < RELATED, 0, kin)  # these were aligned to the largest
+    peak, kin = found - cuts.at, cuts.group
+    if cuts.distances.size:
+        kin = np.where(cuts.groups.shared(cuts.distances[:, 0]) < RELATED, 0, kin)  # these were aligned to the largest
     for number in np.unique(kin[kin != ODD]):
         peak[kin == number] = np.quantile(peak[kin == number], 0.5, method="lower")
     return peak
 
 
-def _templates(waves: Waves, group: Indices, peak: Indices) -> Floats:
+def _templates(cuts: Cuts, group: Indices, peak: Indices) -> Floats:
     """Return each group's mean beat about its R peak."""
-    places = (np.arange(waves.whole.shape[2]) + peak[:, None, None] // STEP).clip(0, waves.whole.shape[2] - 1)
-    means = group_means(np.take_along_axis(waves.whole, places, axis=2), group, waves.trust)[:-1]
+    places = (np.arange(cuts.whole.shape[2]) + peak[:, None, None] // STEP).clip(0, cuts.whole.shape[2] - 1)
+    blocks = Blocks(group)
+    means = blocks.means(np.take_along_axis(cuts.whole, places, axis=2), cuts.trust)
     means -= np.median(means[..., _BASELINE], axis=2, keepdims=True)
-    means[group_means(waves.trust, group)[:-1] == 0] = np.nan
+    means[blocks.means(cuts.trust) == 0] = np.nan
     return means

@@ -17,10 +17,10 @@ RATE = 250
 
 TINY = 1e-6  # keeps a ratio of two sizes finite; a QRS is of size 1
 
-# Corners in Hz. The first band is within that of a 0.5-40 Hz front end, and has lost the mains.
-_ECG_BAND = (0.7, 36.0)
-_QRS_BAND = (3.0, 28.0)
-_SHARP_BAND = (70.0, 120.0)  # above the mains and nearly all of a QRS: what is left is a pacing spike or muscle
+# Corners in Hz, and the power of the frequency at which the response falls below the lower one.
+_ECG_BAND = (0.7, 36.0, 4)  # within that of a 0.5-40 Hz front end; 50 Hz is left a fiftieth of its size
+_QRS_BAND = (3.0, 28.0, 4)  # a wave of 160 ms is half a cycle of 3 Hz: wide complexes pass, and T waves hardly
+_SHARP_BAND = (70.0, 120.0, 24)  # above the mains and nearly all of a QRS: what is left is a pacing spike or muscle
 _JOIN_SECONDS = 4  # the transform is circular, so the end is led back to the start over at least this long
 
 
@@ -41,16 +41,6 @@ def windows(signal: NDArray, at: Indices, first: int, past: int, step: int = 1) 
     return cuts
 
 
-def nearby(values: NDArray, reach: int) -> NDArray:
-    """Return each value with the `reach` values on either side, a row for each, mirrored at the ends."""
-    return sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
-
-
-def moved(values: NDArray, by: int) -> NDArray:
-    """Return for each beat the value of the one `by` beats later; beyond an end, that of the last one."""
-    return values[(np.arange(len(values)) + by).clip(0, len(values) - 1)]
-
-
 @dataclass(frozen=True)
 class Trace:
     """Bands of the signal, each [lead, point], in units of the lead's median QRS."""
@@ -61,24 +51,24 @@ class Trace:
     live: Mask  # where the lead has samples
     heights: Floats  # the unit of each lead, in the units given
     scale: float  # points to a sample of the recording
+    samples: int
 
     @classmethod
     def of(cls, signal: NDArray[np.floating], fs: float, beats: Indices) -> "Trace":
         """Filter a signal of [sample, lead] with NaN in its gaps. `beats` are samples at which to take its size."""
         seconds = fft.next_fast_len(int(len(signal) / fs) + 1 + _JOIN_SECONDS, real=True)
         samples, length = round(seconds * fs), seconds * RATE
-        known = np.zeros((signal.shape[1], samples), bool)
-        known[:, : len(signal)] = np.isfinite(signal.T)
-        spectrum = fft.rfft([_bridged(lead, has) for lead, has in zip(signal.T, known, strict=True)])
-        spectrum = spectrum[:, : length // 2 + 1]
+        leads = np.full((signal.shape[1], samples), np.nan, np.float32)
+        leads[:, : len(signal)] = signal.T
+        gaps = [_bridge(lead) for lead in leads]
+        spectrum = fft.rfft(leads)[:, : length // 2 + 1]
         ecg, qrs, sharp = (
-            fft.irfft(spectrum * (_gain(spectrum.shape[1], seconds, *band, steepness) * (length / samples)), length)
-            for band, steepness in ((_ECG_BAND, 4), (_QRS_BAND, 4), (_SHARP_BAND, 24))
+            fft.irfft(spectrum * (_gain(spectrum.shape[1], seconds, *band) * (length / samples)), length)
+            for band in (_ECG_BAND, _QRS_BAND, _SHARP_BAND)
         )
         live = np.ones(ecg.shape, bool)
-        for lead, has in zip(live, known, strict=True):
-            edges = np.flatnonzero(np.diff(has, prepend=True, append=True))
-            for first, past in (-(-edges * length // samples)).reshape(-1, 2):
+        for lead, own in zip(live, gaps, strict=True):
+            for first, past in -(-own * length // samples):
                 lead[first:past] = False
 
         at = np.rint(beats * length / samples).astype(np.int64)
@@ -90,27 +80,30 @@ class Trace:
         flat = heights <= TINY * max(heights.max(), 1)
         live[flat], heights[flat] = False, 1
         unit = heights[:, None]
-        return cls(ecg / unit, qrs / unit, sharp / unit, live, heights, length / samples)
+        return cls(ecg / unit, qrs / unit, sharp / unit, live, heights, length / samples, len(signal))
 
     def seen(self, at: Indices) -> Mask:
         """Return whether each lead has the QRS of each beat, [beat, lead]."""
         return np.logical_and.reduce(windows(self.live, at, -points(0.06), points(0.06) + 1, points(0.06)), axis=2)
 
     def noise(self, at: Indices) -> Floats:
-        """Return the level of the QRS band between the beats around each of `at`, [beat, lead]."""
+        """Return the level of the QRS band between the beats around each of `at`, [beat, lead].
+
+        It is the 40th centile of 1.6 s, which stays clear of the complexes unless they fill 60 % of the time.
+        """
         around = np.abs(windows(self.qrs, at, -points(0.8), points(0.8), 6))
         return np.sort(around, axis=2)[..., 2 * around.shape[2] // 5]
 
 
-def _bridged(lead: NDArray[np.floating], known: Mask) -> Floats:
-    """Return a lead about its mean, as long as `known`, with straight lines across what is not known."""
-    whole = np.zeros(len(known), np.float32)
-    if known.any():
-        has = known[: len(lead)]
-        whole[known] = lead[has] - lead[has].mean()
-        edges = np.flatnonzero(known & ~(np.roll(known, 1) & np.roll(known, -1)))
-        whole[~known] = np.interp(np.flatnonzero(~known), edges, whole[edges], period=len(known))
-    return whole
+def _bridge(lead: Floats) -> Indices:
+    """Draw straight lines across a circular lead's gaps, centre it, and return the gaps as [gap, first and past]."""
+    unknown = ~np.isfinite(lead)
+    gaps = np.flatnonzero(np.diff(unknown, prepend=False, append=False)).reshape(-1, 2)
+    edges = (gaps - [1, 0]).ravel() % len(lead)
+    edges, holes = edges[~unknown[edges]], np.flatnonzero(unknown)
+    lead[holes] = np.interp(holes, edges, lead[edges], period=len(lead)) if len(edges) else 0
+    lead -= lead.mean()
+    return gaps
 
 
 @lru_cache(maxsize=6)

@@ -1,41 +1,43 @@
-"""From the belief in each beat to its label, with the whole recording in view."""
+"""From each beat's posterior to its label, with the whole recording in view."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from holter.analysis.beats.belief import CLASSES, PACED, F, N, S, V, X
 from holter.analysis.beats.families import SAME, Likeness
+from holter.analysis.beats.posterior import CLASSES, PACED, F, N, S, V, X
+from holter.analysis.beats.series import Blocks
 from holter.analysis.beats.stretch import Stretch
-from holter.analysis.beats.trace import Floats, Indices, Mask
-from holter.analysis.beats.waves import group_means
+from holter.analysis.beats.trace import TINY, Floats, Indices, Mask
 
 _ORIGINS = np.array([N, V, F, PACED])  # where a beat comes from is its shape's affair; N here includes S
-_LEAST_CHANCE = 0.01  # so that a family outweighs a beat's own odds by at most 100 to 1
-_S_ODDS = 1.25  # against N, that an S beat needs: the training has more of them than a patient does
-_CLOSE_FIT = 0.06  # the distance from its group's shape at which a beat heeds its family by 1/e
-_DROWNED = 0.2  # the trust in the best lead, under which a beat is Q unless it is sure
-_SURE = 0.9
-_RUN = 3  # beats
-_ALTERNATION = (1.07, 1.3)  # the long intervals of a slight bigeminy, against the short one between them
-_PAIRS = 6  # in a row
+_LEAST_SHARE = 0.01  # so that a family outweighs a beat's own odds by at most 100 to 1
+_CLOSE_FIT = 0.06  # the distance from its group's shape at which a beat heeds its family by 1/e: a correlation of 0.94
+_DROWNED = 0.2  # the trust in the best lead under which a beat is Q unless it is sure: noise as tall as the QRS
+_SURE = 0.9  # a probability
+_RUN = 3  # beats, by EC57
+
+# The long intervals of a slight bigeminy against the short one between them: from twice the scatter of sinus intervals,
+# to where the networks need no help. Breathing never keeps that up for six pairs.
+_ALTERNATION = (1.07, 1.3)
+_PAIRS = 6
 
 
 def labels(beats: Stretch) -> NDArray[np.str_]:
     """Return a label for each beat."""
-    origins = beats.belief[:, _ORIGINS]
-    origins[:, 0] += beats.belief[:, S]
+    origins = beats.posterior[:, _ORIGINS]
+    origins[:, 0] += beats.posterior[:, S]
     origins /= origins.sum(axis=1, keepdims=True)
     heed = np.exp(-((beats.fit / _CLOSE_FIT) ** 2))
-    scores = np.log(origins + 1e-6) + heed[:, None] * np.log(_of_family(beats, origins) + _LEAST_CHANCE)
+    scores = np.log(origins + TINY) + heed[:, None] * np.log(_of_family(beats, origins) + _LEAST_SHARE)
     origin = _ORIGINS[scores.argmax(axis=1)]
-    origin[(origin == N) & (beats.belief[:, S] > _S_ODDS * beats.belief[:, N])] = S
+    origin[(origin == N) & (beats.posterior[:, S] > beats.posterior[:, N])] = S
     origin[alternating(beats.samples, np.isin(origin, (N, S)))] = S
-    chances = special.softmax(scores, axis=1)
-    unsure = chances.max(axis=1) < _SURE
-    unclassified = (beats.trust == 0) | ((beats.trust < _DROWNED) & unsure) | (beats.belief[:, X] > 0.5)
+    probabilities = special.softmax(scores, axis=1)
+    unsure = probabilities.max(axis=1) < _SURE
+    unclassified = (beats.trust == 0) | ((beats.trust < _DROWNED) & unsure) | (beats.posterior[:, X] > 0.5)
     ventricular = np.isin(origin, (V, F)) & ~unclassified
-    unclassified |= _in_doubtful_run(ventricular, chances[:, np.isin(_ORIGINS, (V, F))].sum(axis=1) >= _SURE)
+    unclassified |= _in_doubtful_run(ventricular, probabilities[:, np.isin(_ORIGINS, (V, F))].sum(axis=1) >= _SURE)
     return np.where(unclassified, "Q", np.array(list(CLASSES))[origin])
 
 
@@ -62,9 +64,9 @@ def _in_doubtful_run(ventricular: Mask, sure: Mask) -> Mask:
     return ventricular & ~sure & (beats >= _RUN) & (sure_beats < _RUN)
 
 
-def _of_family(beats: Stretch, chances: Floats) -> Floats:
-    """Return for each beat the mean chances of all the recording's beats that have its shape."""
+def _of_family(beats: Stretch, probabilities: Floats) -> Floats:
+    """Return for each beat the mean probabilities of all the recording's beats that have its shape."""
     leader, among = np.arange(len(beats.mixed)), np.flatnonzero(~beats.mixed)
     likeness = Likeness(beats.templates, np.bincount(beats.group, minlength=len(leader)))
     leader[among] = likeness.leaders(among, SAME)[0]
-    return group_means(chances, leader[beats.group])[leader[beats.group]]
+    return Blocks(leader[beats.group]).shared(probabilities)

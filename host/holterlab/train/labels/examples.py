@@ -10,21 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 import holtersim
+from holter.analysis.labels import AAMI_CLASS
 from holter.score import CLASSES, NO_BEAT, Reference, match
 from holterfw import layout
-from holterlab.train.labels.augment import Annotated
+from holterlab.train.augment.cohort import Made
 
 LEADS = 2
 UNKNOWN = -1
 Q = CLASSES.index("Q")
 
-_LEAD = {"zero": 0, "nv": 5000, "low": -32768, "high": 32767}
+_NV = 5000  # to a count
+_LEAD = {"zero": 0, "nv": _NV, "low": -32768, "high": 32767}
 
 
 @dataclass(frozen=True)
 class Examples:
-    """The beats that the firmware found in one recording."""
+    """The beats that the firmware found in one recording, which is of this `kind` and from a patient of this `fold`."""
 
+    kind: str
+    fold: int
     reference: Reference
     samples: NDArray[np.int64]
     rhythm: NDArray[np.int16]  # [beat, row, feature]; the rows are the next beat's, its own and the previous one's
@@ -35,7 +39,7 @@ class Examples:
     targets: NDArray[np.int64]  # an index into CLASSES, or UNKNOWN
 
 
-class _Witness:
+class _Listener:
     """Stands in for the firmware's network, and keeps each question under the number of its beat."""
 
     def __init__(self, history: Any) -> None:
@@ -57,21 +61,21 @@ def machine() -> holtersim.Machine:
     return board
 
 
-def examples(recording: Annotated) -> Examples:
+def examples(made: Made, fold: int) -> Examples:
     """Find and measure the beats of a recording of two leads. A detection that is no beat should be labelled Q."""
     board = machine()
     firmware = board.load("holterfw.analysis.labels")
-    reference = recording.reference
+    reference = made.recording.reference
     settings = {"fs": round(reference.fs), "leads": [_LEAD] * LEADS, "detector": "default"}
     history = board.load("holterfw.history").History(settings)
-    witness = _Witness(history)
+    listener = _Listener(history)
     analysis = board.load("holterfw.analysis").Analysis(settings, history)
     # The labels are the last stage that matters here.
     while not isinstance(analysis.stages[-1], firmware.Classifier):
         analysis.stages.pop()
-    analysis.stages[-1].decide = witness
+    analysis.stages[-1].decide = listener
 
-    counts = np.rint(recording.counts).clip(-32768, 32767).astype(np.int32)
+    counts = np.rint(made.recording.signal * (1e6 / _NV)).clip(-32768, 32767).astype(np.int32)
     found: list[int] = []
     for first in range(0, len(counts), history.step):
         block = counts[first : first + history.step]
@@ -88,7 +92,7 @@ def examples(recording: Annotated) -> Examples:
     rows = np.zeros((len(found), 3, rhythm_words + LEADS * shape_words), dtype=np.int16)
     readable = np.zeros((len(found), LEADS), dtype=bool)
     noisy = np.zeros(len(found), dtype=bool)
-    for number, (words, leads, note) in witness.questions.items():
+    for number, (words, leads, note) in listener.questions.items():
         rows[number] = np.frombuffer(words, dtype=np.int32).reshape(3, -1)
         readable[number] = (leads & 1, leads & 2)
         noisy[number] = note & layout.NOTE_QUALITY
@@ -100,8 +104,7 @@ def examples(recording: Annotated) -> Examples:
         if truth == NO_BEAT:
             targets[beat] = Q
         elif beat != NO_BEAT:
-            targets[beat] = CLASSES.index(reference.labels[truth])
-            drowned[beat] = recording.drowned is not None and recording.drowned[truth]
-    return Examples(
-        reference, np.array(found, dtype=np.int64), rows[:, :, :rhythm_words], shapes, readable, noisy, drowned, targets
-    )
+            targets[beat] = CLASSES.index(AAMI_CLASS[reference.labels[truth]])
+            drowned[beat] = made.drowned[truth]
+    samples, rhythm = np.array(found, dtype=np.int64), rows[:, :, :rhythm_words]
+    return Examples(made.kind, fold, reference, samples, rhythm, shapes, readable, noisy, drowned, targets)

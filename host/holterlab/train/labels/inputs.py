@@ -19,8 +19,8 @@ _INTERVAL = ("JUMP", "EARLY", "JUMP_TWO", "PAIR", "DOUBTED")
 
 # By the names of the firmware's constants.
 _RHYTHM = {
-    OWN: ("RR", *_INTERVAL, "RECENT", "ONSET", "RUN", "IRREGULARITY", "JITTER", "SURPRISE"),
-    NEXT: (*_INTERVAL, "RECENT"),
+    OWN: ("RR", *_INTERVAL, "RECENT", "ONSET", "RUN", "IRREGULARITY", "JITTER", "SURPRISE", "SWING"),
+    NEXT: _INTERVAL,
     PREVIOUS: ("JUMP", "EARLY", "DOUBTED"),
 }
 _MEASURES = {OWN: (*_FORM, *_MISFITS, *_CHANGES, "SHARE"), NEXT: _CHANGES[:2]}  # not SIZE, which depends on the gain

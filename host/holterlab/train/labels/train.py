@@ -1,33 +1,32 @@
-"""Fit the device classifier, cross-validate it, and write it as a firmware module."""
+"""Fit the device's classifier, cross-validate it, and write it as a firmware module."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from holter.score import CLASSES, DS1, SVDB_HELD_OUT, Score, compare
-from holterlab.train.labels import network
-from holterlab.train.labels.corpus import FOLDS, MISLEADING, Lesson
-from holterlab.train.labels.examples import UNKNOWN, Q
+from holter.analysis.network import Weights
+from holter.progress import Progress
+from holter.score import CLASSES, SVDB_HELD_OUT, Score, compare
+from holterlab.train.augment.cohort import MISLEADING
+from holterlab.train.labels import corpus, network
+from holterlab.train.labels.examples import UNKNOWN, Examples, Q
 from holterlab.train.labels.inputs import Scaling, lead_places, rhythm_places
-from holterlab.train.labels.network import Beats, Schedule, Weights
+from holterlab.train.labels.network import Beats, Schedule
 from holterlab.train.weights import module_source
 
-# How often a beat is drawn, by the kind of its recording and by its class.
-KIND_WEIGHTS = {
-    "recorded": 1,
-    "excerpt": 1,
-    "busier": 0.3,
-    "restless": 1,
-    "fibrillating": 1,
-    "composed": 0.4,
-    "ventricular": 0.3,
-    "paced": 0.3,
-}
-CLASS_SHARES = {"N": 0.7, "S": 0.13, "V": 0.13, "F": 0.015, "Q": 0.025}
+# How often a beat is drawn, by the kind of its recording and by its class. Cross-validation chose these.
+REAL_KINDS = ("recorded", "excerpt", "restless", "fibrillating", "busier")  # whose ectopic beats are the patient's own
+KIND_WEIGHTS = dict.fromkeys(REAL_KINDS, 1) | {"busier": 0.3, "healthy": 1.5, "exercise": 2, "paced": 1}
+MADE_UP_WEIGHT = 0.5
+CLASS_SHARES = {"N": 0.725, "S": 0.1, "V": 0.135, "F": 0.01, "Q": 0.03}
+_FAST_SECONDS, _FAST_WEIGHT = 0.4, 3  # N beats at over 150 a minute are few, and look like VT
+_FEW = 20  # so many of a patient's ectopic beats count nearly in full
 
-_DOCSTRING = "The beat classifier's network. Written by `holter train --seed {seed}`; do not edit."
+_DOCSTRING = "The beat classifier's network. Written by `holter train --only device-labels --seed {seed}`; do not edit."
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,11 @@ class Model:
     lead: Scaling
     weights: Weights
 
-    def labels(self, lesson: Lesson) -> NDArray[np.str_]:
-        """Label a lesson's beats as the firmware would."""
-        beats = _beats([lesson], self.rhythm, self.lead)
+    def labels(self, examples: Examples) -> NDArray[np.str_]:
+        """Label a recording's beats as the firmware would."""
+        beats = _beats([examples], self.rhythm, self.lead)
         best = network.scores(self.weights, beats).argmax(axis=1)
-        return np.array(list(CLASSES))[np.where(beats.readable.any(axis=1) & ~lesson.examples.noisy, best, Q)]
+        return np.array(list(CLASSES))[np.where(beats.readable.any(axis=1) & ~examples.noisy, best, Q)]
 
     def source(self, seed: int) -> str:
         """Return the text of the firmware's `weights.py`."""
@@ -50,56 +49,60 @@ class Model:
 
     def packed(self) -> bytes:
         """Return the model as the firmware reads it."""
+        matrices = (np.vstack([self.weights[name], self.weights[f"{name}.bias"]]) for name in network.LAYERS)
         rhythm, lead, hidden, output = (
-            np.rint(matrix.T * network.WEIGHT_STEPS + 128).astype(np.uint8).tobytes() for matrix in self.weights
+            np.rint(matrix.T * network.WEIGHT_STEPS + 128).astype(np.uint8).tobytes() for matrix in matrices
         )
         return self.rhythm.table() + rhythm + self.lead.table() + lead + hidden + output
 
 
-def _beats(lessons: Sequence[Lesson], rhythm: Scaling, lead: Scaling) -> Beats:
-    found = (lesson.examples for lesson in lessons)
-    parts = (Beats(rhythm(one.rhythm), lead(one.shapes), one.readable, one.drowned, one.targets) for one in found)
+def _beats(recordings: Sequence[Examples], rhythm: Scaling, lead: Scaling) -> Beats:
+    parts = (Beats(rhythm(one.rhythm), lead(one.shapes), one.readable, one.drowned, one.targets) for one in recordings)
     return Beats(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _chances(lessons: Sequence[Lesson], beats: Beats) -> NDArray[np.float64]:
+def _chances(recordings: Sequence[Examples], beats: Beats) -> NDArray[np.float64]:
     """How often each beat is drawn. A patient's ectopic beats are much alike, so they count by their square root."""
-    sizes = [len(lesson.examples.targets) for lesson in lessons]
-    patients = np.repeat(np.unique([lesson.name for lesson in lessons], return_inverse=True)[1], sizes)
-    # DS1 is the smaller set, and the only one at the higher rate.
-    chances = np.repeat([KIND_WEIGHTS[one.kind] * (1.5 if one.name in DS1 else 1.0) for one in lessons], sizes)
+    sizes = [len(one.targets) for one in recordings]
+    # A made-up patient has foci of its own, and so is another patient than the one whose heart it has.
+    names = [one.reference.name if one.kind in REAL_KINDS else number for number, one in enumerate(recordings)]
+    numbers = {name: number for number, name in enumerate(Counter(names))}
+    patients = np.repeat([numbers[name] for name in names], sizes)
+    chances = np.repeat([float(KIND_WEIGHTS.get(one.kind, MADE_UP_WEIGHT)) for one in recordings], sizes)
     chances *= (beats.targets != UNKNOWN) & beats.readable.any(axis=1)
+    intervals = np.concatenate([np.diff(one.samples, prepend=-np.inf) / one.reference.fs for one in recordings])
+    chances[(intervals < _FAST_SECONDS) & (beats.targets == CLASSES.index("N"))] *= _FAST_WEIGHT
     for index, label in enumerate(CLASSES):
         members = (beats.targets == index) & (chances > 0)
         if label != "N":
-            chances[members] /= np.sqrt(np.bincount(patients[members])[patients[members]] + 20)
+            chances[members] /= np.sqrt(np.bincount(patients[members])[patients[members]] + _FEW)
         if members.any():
             chances[members] *= CLASS_SHARES[label] / chances[members].sum()
     return chances
 
 
-def fit(lessons: Sequence[Lesson], seed: int, schedule: Schedule | None = None) -> Model:
-    """Train a model, rounded as the firmware holds it."""
-    lessons = [lesson for lesson in lessons if lesson.name not in MISLEADING]
-    some = [(lesson.examples, np.flatnonzero(lesson.examples.readable.all(axis=1))[::16]) for lesson in lessons]
-    rhythm = Scaling.fitted(rhythm_places(), np.concatenate([found.rhythm[rows] for found, rows in some]))
-    lead = Scaling.fitted(lead_places(), np.concatenate([found.shapes[rows] for found, rows in some]))
-    beats = _beats(lessons, rhythm, lead)
-    weights = network.fit(beats, _chances(lessons, beats), np.random.default_rng(seed), schedule or Schedule())
-    return Model(rhythm, lead, weights.rounded())
+def fit(recordings: Sequence[Examples], seed: int, schedule: Schedule | None = None) -> Model:
+    """Train a model, rounded as the firmware holds it, on all but the held-out records."""
+    recordings = [one for one in recordings if one.reference.name not in MISLEADING + SVDB_HELD_OUT]
+    some = [(one, np.flatnonzero(one.readable.all(axis=1))[::16]) for one in recordings]
+    rhythm = Scaling.fitted(rhythm_places(), np.concatenate([one.rhythm[rows] for one, rows in some]))
+    lead = Scaling.fitted(lead_places(), np.concatenate([one.shapes[rows] for one, rows in some]))
+    beats = _beats(recordings, rhythm, lead)
+    weights = network.fit(beats, _chances(recordings, beats), np.random.default_rng(seed), schedule or Schedule())
+    return Model(rhythm, lead, network.rounded(weights))
 
 
-def shipped(lessons: Sequence[Lesson], seed: int) -> Model:
-    """Train the firmware's model, on all but the held-out records."""
-    return fit([lesson for lesson in lessons if lesson.name not in SVDB_HELD_OUT], seed)
+def source(data: Path, seed: int, progress: Progress | None = None) -> str:
+    """Return the text of the firmware's `weights.py`, trained on the databases in the folder `data`."""
+    return fit(corpus.corpus(data, seed, progress), seed).source(seed)
 
 
-def cross_validated(lessons: Sequence[Lesson], seed: int, schedule: Schedule | None = None) -> dict[str, Score]:
+def cross_validated(recordings: Sequence[Examples], seed: int, schedule: Schedule | None = None) -> dict[str, Score]:
     """Score each record, as it was recorded, by a model trained on the other folds."""
     scores = {}
-    for fold in range(FOLDS):
-        model = fit([lesson for lesson in lessons if lesson.fold != fold], seed, schedule)
-        for lesson in lessons:
-            if lesson.fold == fold and lesson.kind == "recorded":
-                scores[lesson.name] = compare(lesson.examples.reference, lesson.examples.samples, model.labels(lesson))
+    for fold in range(corpus.FOLDS):
+        model = fit([one for one in recordings if one.fold != fold], seed, schedule)
+        for one in recordings:
+            if one.fold == fold and one.kind == "recorded":
+                scores[one.reference.name] = compare(one.reference, one.samples, model.labels(one))
     return dict(sorted(scores.items()))
