@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from holter import cores, errors
+from holter import errors
 from holter.errors import HolterError
 from holter.files import PathLike
 from holter.formats.inputs import signal_files
@@ -35,6 +35,8 @@ def replay_many(
     `options` are the other arguments of `replay`. A row has the `input`, and then what `ReplayResult.as_dict` has, or
     else the `error` that stopped that one. An error that stops all alike is raised.
     """
+    from holter import cores  # slow to import, and one replay needs only this module's names for files
+
     if isinstance(sources, str | Path):
         sources = [sources]
     if Path(folder).exists() and not Path(folder).is_dir():

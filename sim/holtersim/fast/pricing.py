@@ -263,6 +263,8 @@ class Ledger:
             first = self._natives.setdefault(guess.name, len(self._natives) * _OTHER_LINES)
             kind = priced_as.get(guess.name, Kind.NATIVE_METHOD)
             return {**self._in_list(guess.name), "kind": kind, "first_other": first, "other_lines": _OTHER_LINES}
+        # Once CPython 3.11 has shown an object's attributes it is slow to find them, unless they get a plain dict.
+        subject.__dict__ = dict(vars(subject))
         classes = self._classes(subject)
         own = self._modules[type(subject).__module__].table(vars(subject))
         if guess.kind is Kind.SET_ATTRIBUTE:
