@@ -79,7 +79,7 @@ def run(record: Path, hours: Sequence[float], progress: Progress) -> dict[str, A
 def first_run(record: Path) -> dict[str, float]:
     """Time a replay of one second with nothing in the cache, as on a new computer."""
     with tempfile.TemporaryDirectory() as scratch:
-        command = [*HOLTER, "replay", record, "-o", Path(scratch, "x.hlt"), "--to", "1"]
+        command: list[str | Path] = [*HOLTER, "replay", record, "-o", Path(scratch, "x.hlt"), "--to", "1"]
         return _with_wall(command, {"HOLTER_CACHE": scratch})
 
 

@@ -92,6 +92,7 @@ class Kind(IntEnum):
     FILE_FLUSH = auto()
     FILE_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is written ...
     FILE_COPY_BLOCK = auto()  # ... and that littlefs copies first: see `writing`
+    FILE_SCAN = auto()  # reading through every file, to find the free blocks
     CALLBACK = auto()  # the interrupt, the scheduler and the broken sleep
 
 

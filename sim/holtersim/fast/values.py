@@ -5,7 +5,7 @@ With that the translator calls MicroPython's helpers by name, and checks an acce
 
 import operator
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import gcd
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ TO_NATIVE = 3  # the helper that converts an argument, as numbered in MicroPytho
 _HELPERS = 64
 _POINTER_WIDTHS = {4: 1, 5: 1, 6: 2, 7: 4}  # by MP_NATIVE_TYPE: ptr, ptr8, ptr16, ptr32
 _WORD = 0xFFFFFFFF
-_FOLDED = {
+_FOLDED: dict[str, Callable[..., int]] = {
     steps.ADD: operator.add,
     steps.SUBTRACT: operator.sub,
     steps.MULTIPLY: operator.mul,

@@ -22,6 +22,7 @@ class _Chip(NamedTuple):
 _LITTLEFS = {
     "file_block": 200,
     "file_copy_block": 200,
+    "file_scan": 0,
     "file_flush": 30_000,
 }  # without the flash's, which its model has
 _CHIPS = {

@@ -98,13 +98,17 @@ STATEMENTS = {
     Kind.FILE_BLOCK: ("it.write(piece)", "hardware.synced(1)"),
     Kind.FILE_FLUSH: (_FLUSHES, "hardware.synced(1)"),
     Kind.FILE_COPY_BLOCK: (_FLUSHES, "hardware.synced(3)"),
+    Kind.FILE_SCAN: ("it.statvfs('/')", "hardware.os"),
     Kind.CALLBACK: ("it.sleep_ms(70)", "hardware.ticking(plain)"),  # seven of them; the last probe, as they go on
 }
-# A write to the flash empties its cache, so these are priced with their misses, and have no words of their own.
-_WRITES = (Kind.FILE_BLOCK, Kind.FILE_FLUSH, Kind.FILE_COPY_BLOCK)
+# A write to the flash empties its cache, as reading files does, so these are priced with their misses,
+# and have no words of their own.
+_WRITES = (Kind.FILE_BLOCK, Kind.FILE_FLUSH, Kind.FILE_COPY_BLOCK, Kind.FILE_SCAN)
 
 _SPI0 = {"spi": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17}  # its usual pins
 _SMALL_FILE = 400  # bytes, as main.py and the settings: littlefs keeps such a file in its folder's log
+_MODULES = [f"/holterfw/package{number // 5}/module{number}.mpy" for number in range(40)]  # as many as a firmware has
+_MODULE_BYTES = 2000
 _CROWD = 97  # attributes, which fill their table
 _NAMES = 800  # about as many as the firmware has: the more there are, the longer it takes to find one's hash
 _USED_BYTES = 160_000  # of the heap, by a recorder; a tenth of that is small objects
@@ -178,7 +182,7 @@ words, piece = array("i", range(16)), bytearray(1024)
 # operation, and `variety` takes others, with MicroPython's small functions. They cost about the same, but have code
 # of their own, which crowds the flash cache.
 _HARDWARE = f"""
-import gc, machine, micropython, rp2, select, sys, time
+import gc, machine, micropython, os, rp2, select, sys, time
 from array import array
 
 @micropython.viper
@@ -315,6 +319,7 @@ def _on_fast_engine(root: Path, prices: Prices) -> np.ndarray:
         poller=stand_in(ipoll=Kind.POLL),
         reading=lambda: stand_in(readinto=Kind.FILE_READ),
         synced=synced,
+        os=stand_in(statvfs=Kind.FILE_SCAN),
         ticking=ticking,
     )
     machine.load("probes").main()
@@ -337,6 +342,7 @@ def measure(micropython: bytes) -> Prices:
             (root / f"{name}.py").write_text(source, encoding="utf-8")
         pico.add_files({f"/{path.stem}.mpy": mpy.compile_module(path) for path in root.glob("*.py")})
         pico.add_files(dict.fromkeys(("/one", "/two", "/three"), bytes(_SMALL_FILE)))
+        pico.add_files(dict.fromkeys(_MODULES, bytes(_MODULE_BYTES)))
         counted = _on_fast_engine(root, free)
         priced = (replace(free, kinds=free.kinds | {kind.name.lower(): Price(1, 0, [])}) for kind in STATEMENTS)
         incurred = np.array([_on_fast_engine(root, prices) - counted for prices in priced]).T  # by statement, by price
