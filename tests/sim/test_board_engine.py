@@ -24,9 +24,11 @@ def test_both_engines_give_one_dump_at_one_cost(pico_image, tmp_path, codec):
     assert fast.cycles == pytest.approx(board.cycles, rel=0.03)
     assert board.run.profile.whole.cycles.total() == board.cycles
     assert board.run.profile.worst.cycles.total() == board.run.worst_cycles
-    counted = {each.name: each.total_cycles for each in board.run.profile.whole.functions()}
-    for name, _, _, estimated in fast.run.profile.whole.functions()[:10]:
-        assert estimated == pytest.approx(counted[name], rel=0.1), name
+    counted = {each.name: each for each in board.run.profile.whole.functions()}
+    paced = ("history.History.take", "recorder.Recorder.poll", "recorder.Recorder.run")  # a file's samples all wait
+    for each in [each for each in fast.run.profile.whole.functions() if each.name not in paced][:10]:
+        assert each.calls == counted[each.name].calls, each.name
+        assert each.total_cycles == pytest.approx(counted[each.name].total_cycles, rel=0.1), each.name
 
 
 def test_the_adc_and_dma_driver_records_every_sample_and_lead_off(pico_image, tmp_path):
