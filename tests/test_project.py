@@ -58,7 +58,7 @@ def test_the_firmware_imports_no_library_and_the_simulator_no_file_format():
 
 def test_the_reader_of_dumps_imports_nothing_above_it():
     folder = PACKAGES["holter"] / "dump"
-    assert {"dump"} < parts_imported(folder) <= {"dump", "arguments", "errors", "files", "spans", "times"}
+    assert {"dump"} < parts_imported(folder) <= {"dump", "arguments", "cores", "errors", "files", "spans", "times"}
     assert not packages_imported(folder) & {"holtersim", "holterfw"}
 
 
