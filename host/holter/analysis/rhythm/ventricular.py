@@ -16,6 +16,7 @@ _FINEST = 0.1  # of the patient's QRS: smaller waves are the atria's
 _FOR_VF = 2.5  # log odds against VT: of the two errors, VF called VT is the graver
 _SLOW_BEATS = 10.0  # log odds for beats where the recorder's are steady, and too slow to run together
 _STEADY, _REPEATED, _NEIGHBOURS = 0.03, 3, 12  # so near, as a share, are so many of the intervals to either side
+_AMONG_SLOW, _OFTEN, _AROUND = 3.0, 0.15, 45 * CELLS  # and where that holds for this share of the time around
 
 # VF that has lasted seldom stops by itself. For a while it explains a share of what looks like noise, as it grows fine
 # and chest compressions hide it; of what looks like VT, in its moments of order; and a little of what looks like beats.
@@ -42,10 +43,13 @@ def scores(cells: Cells, sizes: Sizes, labelled: Floats | float = 0, so_far: Mas
     either, for_vf = vf + vt, np.log(vf / vt) + _FOR_VF
     episodes = runs(lasting(np.zeros(0, bool) if so_far is None else so_far, _LASTED))
     lasted = covered(episodes + np.array([0, _AFTERWARDS]), len(cells))
+    slow = _steady_and_slow(cells)
+    often = means(slow[:, None], _AROUND, _AROUND)[:, 0] > _OFTEN
+    lasted &= ~often
     fibrillating = np.log(either + lasted * (_OF_NOISE * noise + _OF_BEATS * ecg))
     for_vf += lasted * np.float32(_STILL_VF)
     logs = [
-        np.log(ecg) + np.float32(_SLOW_BEATS) * _steady_and_slow(cells),
+        np.log(ecg) + np.float32(_SLOW_BEATS) * slow + np.float32(_AMONG_SLOW) * often,
         fibrillating + np.minimum(for_vf, 0),
         np.log(either) - np.maximum(for_vf, 0) + _V_BEATS * labelled,
         np.log(noise * np.exp(-word) + artificial),
