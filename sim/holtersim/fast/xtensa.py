@@ -1,7 +1,8 @@
 """The prices of an ESP32's bytecode. `holtermpy.xtensa.semantics` has those of its machine code.
 
-The interpreter is the same C on every chip, so its operations keep the proportions of `costs`, times one factor. What
-ESP-IDF does has prices of its own. All come from the board engine; `holter bench engines --boards` checks the sum.
+The interpreter is the same C on every chip, so its operations keep the proportions of `costs`, by one factor for
+their cycles and one for their misses of the cache. Those are fitted to replays on the board engine, where ESP-IDF's
+calls were timed too. `holter bench engines --boards` checks the sum.
 """
 
 from dataclasses import replace
@@ -12,22 +13,21 @@ from holtersim.fast import costs
 
 
 class _Chip(NamedTuple):
-    """The factor is a line through those found at 80 and 240 MHz: a faster core waits more cycles for the flash."""
+    """Times an RP2040's. A faster core waits more cycles for the flash, so a miss is a line through 80 and 240 MHz."""
 
-    factor: float
-    more_a_mhz: float
-    own_cycles: dict[str, int]  # by the name of a Kind: one call, in a loop at 80 MHz
+    cycles: float
+    miss: float
+    miss_a_mhz: float
+    own_cycles: dict[str, int]  # by the name of a Kind
 
 
-_LITTLEFS = {
-    "file_block": 200,
-    "file_copy_block": 200,
-    "file_scan": 0,
-    "file_flush": 30_000,
-}  # without the flash's, which its model has
+# An allowance for littlefs's own code. The flash's model has the reads and writes, which are most of the work.
+_LITTLEFS = {"file_block": 200, "file_copy_block": 200, "file_flush": 30_000}
+_ESP32_CALLS = {"spi": 12_500, "poll": 1_000, "callback": 7_200, "sleep": 1_000}
+_S3_CALLS = {"spi": 11_000, "poll": 10_700, "callback": 8_100, "sleep": 1_000}  # its poll also serves USB
 _CHIPS = {
-    "esp32": _Chip(0.755, 0.00106, {"spi": 13_300, "poll": 1_000, "callback": 7_200, "sleep": 1_000, **_LITTLEFS}),
-    "esp32s3": _Chip(0.72, 0.00013, {"spi": 11_000, "poll": 10_700, "callback": 8_100, "sleep": 1_000, **_LITTLEFS}),
+    "esp32": _Chip(0.785, 0.65, 0.0075, _ESP32_CALLS | _LITTLEFS),
+    "esp32s3": _Chip(0.81, 0.3, 0, _S3_CALLS | _LITTLEFS),
 }
 
 TICK_CYCLES = 5_800
@@ -41,13 +41,12 @@ def prices(family: str = "esp32", clock_hz: int = 240_000_000) -> costs.Prices:
     if family not in _CHIPS:
         return rp2040
     chip = _CHIPS[family]
-    factor = chip.factor + chip.more_a_mhz * clock_hz / 1e6
     return replace(
         rp2040,
-        miss_cycles=round(factor * rp2040.miss_cycles),
-        collection_cycles=round(factor * rp2040.collection_cycles),
+        miss_cycles=round((chip.miss + chip.miss_a_mhz * clock_hz / 1e6) * rp2040.miss_cycles),
+        collection_cycles=round(chip.cycles * rp2040.collection_cycles),
         kinds={
-            name: replace(each, cycles=chip.own_cycles.get(name, round(factor * each.cycles)))
+            name: replace(each, cycles=chip.own_cycles.get(name, round(chip.cycles * each.cycles)))
             for name, each in rp2040.kinds.items()
         },
     )
