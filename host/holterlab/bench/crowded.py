@@ -75,7 +75,8 @@ def run(
     while not board.starts and board.seconds < _PATIENCE_SECONDS:
         board.run(0.1)
 
-    began, cycles, replies = time.process_time(), board.busy_cycles, []
+    began, cycles = time.process_time(), board.busy_cycles
+    replies: list[tuple[bytes, float]] = []
     last_status = seconds - _PATIENCE_SECONDS / 4
     while not replies or (board.signal_seconds < last_status and board.timeline.sampling):
         board.run(max(0.0, min(_STATUS_SECONDS, last_status - board.signal_seconds)))
