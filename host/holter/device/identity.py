@@ -86,6 +86,8 @@ def installed(files: Files) -> tuple[Board, dict[str, Any]] | None:
     try:
         settings = json.loads(b"".join(files.read(SETTINGS, 0, files.entries("")[0][SETTINGS])))
         table = {key: value for key, value in settings["board"].items() if key != "battery_hz"}
+        if table["chip"] not in CHIPS:  # the settings name the silicon, which for an S3 is spelt otherwise
+            table["chip"] = {chip.family: name for name, chip in CHIPS.items()}[table["chip"]]
         board = Board(description="as it was set", **table)
         if packaged := _packaged(board):
             board = replace(board, description=packaged.description, chip=packaged.chip)

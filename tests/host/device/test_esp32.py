@@ -6,16 +6,20 @@ import struct
 import subprocess
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from fakeboard import ESP32, ESP32_S3
+from holter import boards
 from holter.boards.chips import CHIPS
-from holter.device import build, esp32, ports, stock
+from holter.boards.device import device_settings
+from holter.device import build, esp32, identity, ports, stock
 from holter.device.connection import Connection
 from holter.device.flash import flash
 from holter.device.pull import pull
 from holter.errors import HolterError
+from holter.settings import Options
 
 RELEASED = Path(__file__).parents[2] / "released"
 STOCK = [(b"nvs", 0x9000, 0x6000), (b"factory", 0x10000, 0x1F0000), (b"vfs", 0x200000, 0x200000)]
@@ -105,6 +109,14 @@ def test_an_s3_that_runs_the_micropython_which_hangs_is_refused_and_an_esp32_is_
     with pytest.raises(HolterError, match=r"1\.26\.0, which hangs on an S3.*GENERIC_S3"):
         flash(firmware_on(board, "esp32-s3", ESP32_S3 | hanging), port=board.url)
     assert flash(firmware_on(board, "esp32", ESP32 | hanging), port=board.url).micropython == "1.26.0"
+
+
+@pytest.mark.parametrize("name", boards.names())
+def test_every_board_is_known_again_by_its_settings(name):
+    made = boards.load(name)
+    stored = json.dumps(device_settings(made, Options())).encode()
+    files = SimpleNamespace(read=lambda *_: [stored], entries=lambda _: [{build.SETTINGS: len(stored)}])
+    assert identity.installed(files)[0].mcu == made.mcu
 
 
 def test_an_image_whose_files_follow_its_last_partition_is_taken(esptool, board, tmp_path):
