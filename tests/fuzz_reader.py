@@ -12,10 +12,7 @@ from pathlib import Path
 
 import holter
 from holter.dump import frames
-
-
-def number(value):
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
+from holter.dump.frames import number
 
 
 def frame(kind, payload, seed=0, version=frames.VERSION):

@@ -91,7 +91,9 @@ def encode(counts, fs, beats=(), kernels="thumb", machine=None, **options):
     assert coder.total - before <= codec.worst
     peaks = np.flatnonzero(marks)
     packet = Packet(bytes(coder.close()), 0, len(counts), 0, True, peaks, np.full(len(peaks), "N"))
-    description = Description.parse(settings["description"].encode())
+    description = replace(
+        Description.parse(settings["description"].encode()), version=codecs.version(settings["codec"])
+    )
     return SimpleNamespace(
         packet=packet,
         size=len(packet.payload),

@@ -2,7 +2,13 @@
 
     EC 61 | version << 4 | kind | length | payload | CRC-32
 
+From version 2 on, a frame in the middle of a group, which is of no use without the one before, leaves out what follows
+from that:
+
+    2 * bytes of notes + changed | bytes of code | count and held, if changed | notes | code | CRC-32
+
 The CRC of a data frame starts from that of the description, so a frame of another recording is never taken for ours.
+That of a short one starts from the CRC of the data frame before it.
 """
 
 from binascii import crc32
@@ -45,6 +51,7 @@ class FrameWriter:
         self._sink = sink
         self._description = description
         self._seed = crc32(description)
+        self._chain = self._count = self._held = 0  # of the last data frame
         self._recurrence = _FIRST_RECURRENCE
         self._describe()
         sink.flush()
@@ -61,15 +68,25 @@ class FrameWriter:
     ) -> None:
         """Write the frame for `count` samples from `start`. A `summary` closes its group."""
         head = bytearray()
-        _append_samples(head, start)
-        _append_samples(head, count)
-        if summary is None:
-            _append_samples(head, held)
+        if opens or summary is not None or self._version < 2 << 4:
+            _append_samples(head, start)
+            _append_samples(head, count)
+            if summary is None:
+                _append_samples(head, held)
+            else:
+                for number in [len(summary)] + summary:
+                    _append_number(head, number)
+            _append_number(head, len(notes))
+            self._chain = self._write(_DATA + opens + 2 * (summary is not None), self._seed, (head, notes, code))
         else:
-            for number in [len(summary)] + summary:
-                _append_number(head, number)
-        _append_number(head, len(notes))
-        self._write(_DATA + opens + 2 * (summary is not None), self._seed, (head, notes, code))
+            changed = count != self._count or held != self._held
+            _append_number(head, 2 * len(notes) + changed)
+            _append_number(head, len(code))
+            if changed:
+                _append_samples(head, count)
+                _append_samples(head, held)
+            self._chain = self._seal(self._chain, (head, notes, code))
+        self._count, self._held = count, held
         if self.size >= self._describe_at:
             self._describe()
 
@@ -89,14 +106,19 @@ class FrameWriter:
         self._describe_at = self.size + self._recurrence
         self._recurrence = min(8 * self._recurrence, _LONGEST_RECURRENCE)
 
-    def _write(self, kind: int, crc: int, parts: tuple) -> None:
+    def _write(self, kind: int, crc: int, parts: tuple) -> int:
         length = 0
         for part in parts:
             length += len(part)
         head = bytearray((0xEC, 0x61, self._version | kind))
         _append_number(head, length)
-        for part in (head,) + parts:
+        return self._seal(crc, (head,) + parts)
+
+    def _seal(self, crc: int, parts: tuple) -> int:
+        for part in parts:
             crc = crc32(part, crc)
             self._sink.write(part)
+            self.size += len(part)
         self._sink.write(crc.to_bytes(4, "little"))
-        self.size += len(head) + length + 4
+        self.size += 4
+        return crc

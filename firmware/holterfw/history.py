@@ -40,7 +40,7 @@ _NOTE_BUTTON = const(64)
 _PIECE = const(256)  # bytes
 # Words of scratch, at least. The wavelet codec's tokens take these at 360 Hz; the ST meter's excerpt takes up to 178,
 # and the detector's networks 168.
-_SCRATCH = const(257)
+_SCRATCH = const(256)
 
 
 def zeros(kind: str, count: int) -> ptr32:

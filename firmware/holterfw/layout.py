@@ -54,7 +54,5 @@ RAW = 2 << 8
 SCRATCH_WORDS = 121
 
 # The wavelet codec (codecs/wavelet/).
-MARK_QRS = 1 << 3  # above the bits of NOTE_MISSING
-MARK_NOVEL = 1 << 4
 TEMPLATE_LEVELS = 4
 SHAPE_ZERO = 1 << 15

@@ -48,7 +48,7 @@ _FIELDS = const(13)
 
 _TOKENS = const(64)  # made at a time, in the history's scratch
 _MOST_TOKENS_A_NOTE = const(12)
-_CAPACITY = const(1024)
+_CAPACITY = const(896)
 _WORST_STEP = const(768)  # bytes, for 256 changes of state at 3 each; random ones take about 1
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _HISTORY_MASK = const(4095)
 _SETTLING_SECONDS = const(5)  # for which analysis may change a note
 _UNSAVED_SECONDS = const(29)  # a power cut loses at most 30 s: this, and a second to compute and write a frame
-_FRAME_BYTES = const(1536)  # RAM against size: a frame costs about 16 bytes of its own
+_FRAME_BYTES = const(1536)  # RAM against size: a frame costs up to 16 bytes of its own
 # While the stages are loaded, collect after this much: each import then fills the holes that the last one left,
 # which are too small for a buffer, and would otherwise waste some 15 KB.
 _GARBAGE_BYTES = const(24_000)
@@ -63,7 +63,7 @@ class Recorder:
         self._coder = Coder()
         self._coder.scratch = history.scratch
         self._codec = codecs.load(settings["codec"])(settings, self._coder)
-        self._coder.reserve(self._codec.worst + _FRAME_BYTES)
+        self._coder.reserve(self._codec.worst + getattr(self._codec, "FRAME_BYTES", _FRAME_BYTES))
         self._longest_frame = getattr(self._codec, "FRAME_SECONDS", _UNSAVED_SECONDS) * self._fs
         self._notes = NoteWriter(history)
         self._band = None

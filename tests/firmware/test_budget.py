@@ -14,7 +14,7 @@ COUNTS = st.integers(-32768, 32767) | st.sampled_from([-32768, 32767, 0])
 
 @pytest.fixture(scope="module")
 def budget():
-    made = holtersim.Machine().load("holterfw.codecs.budget").Budget
+    made = holtersim.Machine().load("holterfw.codecs.papers.allowance").Allowance
     return lambda zero=0, **bound: made({"fs": 10, "leads": [{"zero": zero, "nv": 5000}], **bound}, 0)
 
 
@@ -52,6 +52,9 @@ def test_a_stretch_across_the_end_of_a_minute_must_fit_on_both_sides(budget):
     assert trial(account, [2, 2, 2, 2])
     assert not trial(account, [3, 0, 0, 0])
     assert not trial(account, [0, 0, 3, 0])
+    assert trial(account, [1, 1, 2, 0])
+    account.accept()
+    assert (account.error, account.credit, account.room, account.summary()[1]) == (6, 4, 598, 256)
 
 
 def test_missing_samples_neither_earn_nor_cost(budget):

@@ -31,7 +31,12 @@ def test_every_attribute_is_there_before_the_first_sample(options, tmp_path, mon
         module = load(machine, name)
         if name == "holterfw.recorder" and not hasattr(module, "watched"):
             module.watched = make = module.Recorder
-            module.Recorder = lambda *arguments: next(iter(attributes(make(*arguments), at_first)))
+
+            def noting(*arguments):
+                attributes(recorder := make(*arguments), at_first)
+                return recorder
+
+            module.Recorder = noting
         return module
 
     monkeypatch.setattr(holtersim.Machine, "load", watching)

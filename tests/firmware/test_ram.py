@@ -77,8 +77,8 @@ def test_what_cannot_fit_is_refused_and_what_is_advised_is_accepted():
         build.configure("esp32-max30003", codec="wavelet", mains=50, band="1-25")
     with command_line():
         said = str(refusal.value)
-    assert "--codec lossless (" in said and "no --mains (" in said and "lead" not in said
-    for advised in ({"mains": 50, "band": "1-25", "codec": "lossless"}, {"codec": "wavelet", "band": "1-25"}):
+    assert "--codec lossless (" in said and "no --mains and no --band (" in said and "lead" not in said
+    for advised in ({"mains": 50, "band": "1-25", "codec": "lossless"}, {"codec": "wavelet"}):
         assert not any("RAM" in warning for warning in build.configure("esp32-max30003", **advised)[1])
 
 

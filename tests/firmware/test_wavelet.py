@@ -52,9 +52,19 @@ def test_the_error_has_no_steps_at_block_edges(machine):
 
 def test_templates_pay_and_the_allowance_is_spent(machine):
     truth = synthetic.generate(120, leads=1)
-    plain, shaped = (coded(machine, truth.counts, beats, error=25) for beats in ([], truth.beats))
+    plain, shaped = (coded(machine, truth.counts, beats, error=15) for beats in ([], truth.beats))
     assert shaped.size < 0.65 * plain.size
-    assert np.all(minutes_uv(truth.counts, shaped.decode(), 360) > 24.3)
+    assert np.all(minutes_uv(truth.counts, shaped.decode(), 360) > 0.972 * 15)
+
+
+def test_a_qrs_complex_that_changes_in_one_way_costs_one_number_a_beat(machine):
+    truth = synthetic.generate(120, leads=1, ectopy=0)
+    counts, random = truth.counts[:, 0].copy(), np.random.default_rng(0)
+    ripple = np.hanning(40) * np.sin(np.arange(40) / 3)
+    for beat in truth.beats[1:-1]:
+        counts[beat - 20 : beat + 20] += np.rint(random.normal(0, 40) * ripple).astype(np.int32)
+    steady, varied = (coded(machine, each, truth.beats, error=25).size for each in (truth.counts, counts))
+    assert 8 * (varied - steady) < 9 * len(truth.beats)
 
 
 def test_a_beat_like_no_template_is_coded_in_full(machine):
@@ -112,7 +122,7 @@ def test_micropython_agrees_once_templates_and_hum_are_in_use():
         assert unix.record(settings, counts) == lossyrig.dump(settings, counts)
 
 
-@pytest.mark.parametrize(("name", "ratio"), [("115", 70), ("208", 20)])
+@pytest.mark.parametrize(("name", "ratio"), [("115", 80), ("208", 22)])
 def test_ratio_and_load_on_real_records(tmp_path, data, name, ratio):
     result = holter.replay(data / "mitdb" / name, tmp_path / "x.hlt", leads="0", stop=480, codec="wavelet")
     assert minutes_uv(result.source.counts(), holter.read(result.path).counts(), 360).max() <= 25

@@ -70,6 +70,21 @@ def test_damage_across_the_edge_of_two_frames_loses_at_most_a_minute(tmp_path, d
         assert recording.warnings
 
 
+def test_short_frames_stand_for_whole_ones_and_only_in_their_place(tmp_path, dump):
+    found = fuzz_reader.split(dump)
+    short = [each for each in found if each.kind == frames.DATA]
+    assert short
+    assert all(each.size < len(each.payload) + 4 for each in short)
+    in_full = fuzz_reader.join([(each.kind, each.payload) for each in found])
+    assert lost_seconds(opened(tmp_path, in_full)) == 0
+    for each in short[:6]:  # one that is left out, or repeated, must not move the rest
+        before, after = dump[: each.offset], dump[each.offset + each.size :]
+        for changed in (before + after, dump[: each.offset + each.size] + dump[each.offset :]):
+            recording = opened(tmp_path, changed)
+            assert lost_seconds(recording) <= 60
+            assert recording.warnings
+
+
 def test_the_second_half_alone_keeps_its_time_and_its_beats(tmp_path, dump):
     whole = opened(tmp_path, dump).beats.samples
     recording = opened(tmp_path, dump[len(dump) // 2 :])
@@ -130,7 +145,7 @@ def test_fuzzed_dumps_of_every_codec_under_the_sanitizers(tmp_path):
     paths = [tmp_path / f"{codec}.hlt" for codec in codecs.MODULES]
     for path in paths:
         path.write_bytes(dump_of(ECG.counts[: 30 * 360], codec=path.stem))
-    paths.append(Path(fuzz_reader.__file__).parent / "released/v1-lossless.hlt")
+    paths += [Path(fuzz_reader.__file__).parent / f"released/v1-{codec}.hlt" for codec in ("lossless", "wavelet")]
     environment = {
         **os.environ,
         "HOLTER_CFLAGS": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all",

@@ -1,5 +1,6 @@
 """A decoder in plain Python that follows docs/format-wavelet.md line by line, against the real one."""
 
+import math
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -12,7 +13,17 @@ import lossyrig
 from holter import synthetic
 
 PAGE = (Path(__file__).parents[2] / "docs" / "format-wavelet.md").read_text(encoding="utf-8")
-PRIORS = re.search(r"```\n((?:[a-z]{4}\s){31})```", PAGE)[1].split()
+
+
+def letters(pattern):
+    return [[ord(letter) - ord("a") for letter in word] for word in re.search(pattern, PAGE)[1].split()]
+
+
+(GUESSES,), (ZONES,), FACTORS = map(letters, (r"`([a-z]{22})`", r"\n([a-z]{58})\n", r"\n((?:[a-z]{14}\s){12})"))
+CHANCES = [list(map(int, row.split())) for row in re.findall(r"\| ((?:\d+ ){12})\|", PAGE)]
+D = [0, 2921, 5742, 8368, 10708, 12684, 14228, 15288, 15827]
+D += D[:0:-1]
+D += [-value for value in D]
 SINES = [4064 * (k * (128 - k)) // (81920 - 4 * k * (128 - k)) + 1 >> 1 for k in range(128)]
 SINES += [-value for value in SINES]
 
@@ -25,13 +36,28 @@ def clamp(value, low, high):
     return max(low, min(high, value))
 
 
+def zone(after, fs, novel):
+    at = (after * ((90 << 16) // fs) + 32768 >> 16) + 18
+    found = ZONES[at] if 0 <= at < len(ZONES) else 0
+    return 12 + (found > 7) if novel and found > 3 else found
+
+
+def vary(variation, x, weight, grain):
+    slope = (x[-1] - x[0] << 6) // len(variation)
+    misses = (clamp(((value - x[0] << 6) - k * slope) // grain, -1023, 1023) for k, value in enumerate(x[:-1]))
+    turned = [entry + (miss * weight + 128 >> 8) for entry, miss in zip(variation, misses, strict=True)]
+    length = math.isqrt(sum(entry * entry for entry in turned))
+    return [(entry << 11) // (length + 1) + 1 >> 1 for entry in turned]
+
+
 class Tokens:
     def __init__(self, data):
         self.bytes, self.range, self.code = iter(data[4:]), 1 << 29, int.from_bytes(data[:4])
-        self.estimates = defaultdict(lambda: [1 << 19, 1, 0])
-        for context, word in enumerate(PRIORS):
-            for slot, letter in zip((0, 1, 2, 31), word, strict=True):
-                self.estimates[context, slot] = [((2 * (ord(letter) - ord("a")) + 1) << 20) // 52, 4, 7]
+        self.estimates = {}
+        for context, n in enumerate(GUESSES):
+            for k in range(32):
+                entry = 11 if k == 31 else clamp(n - k + 19 * (k > 20), 0, 11)
+                self.estimates[context, k] = [2 * CHANCES[(k > 0) + (k > 20)][entry] + 1 << 11, 5, 15]
 
     def decide(self, chance):
         split = (self.range >> 15) * chance
@@ -68,31 +94,35 @@ class Tokens:
 
 
 class Coefficients:
-    def __init__(self, levels):
-        self.levels, self.level, self.busy = levels, 0, [0, 0]
-        self.wave, self.q, self.qrs, self.novel = defaultdict(int), defaultdict(int), set(), set()
+    def __init__(self, levels, rows):
+        self.levels, self.rows, self.level = levels, rows, 0
+        self.wave, self.m, self.zones = defaultdict(int), defaultdict(int), defaultdict(int)
 
     def bands(self, tokens, first, past, index):
-        for band in range(self.levels, -1, -1):
-            if band < 2:
-                self.busy[band] = tokens.unsigned(7 + self.busy[band])
-                if not self.busy[band]:
-                    continue
+        block, m = self.levels > 4, self.m
+        finest = 2 - tokens.unsigned(8) if block else 0
+        for band in range(self.levels, finest - 1, -1):
             smooth = band == self.levels
             scale = (66, 56, 47)[self.levels - 4] if smooth else (145, 131, 109, 91, 77, 65)[band]
             step = (size(index) >> 3) * scale + 32 >> 6
-            gap, p = (1 << band, 0) if smooth else (2 << band, 1 << band)
-            for i in range(first + p, past, gap):
-                near = [min(abs(self.q[at]), 255) for at in (i - gap, i + p, i - 2 * gap, i - 3 * p)]
-                activity = 2 * (near[0] + near[1] + (i in self.novel)) + near[2] + near[3]
-                context = 13 if self.levels == 4 else 16 if smooth else 19 if band < 3 else 25
-                context += (activity > 0) + (activity > 2) + 3 * (i in self.qrs and not smooth)
-                if activity > 7:
-                    context = 9 + (activity > 15) + (activity > 31) + (activity > 63)
-                self.q[i] = tokens.signed(context) * (-1 if self.q[i - gap] < 0 else 1)
-                self.level += smooth * self.q[i] * step
-                self.wave[i] = self.level if smooth else self.q[i] * step
-                p = -p
+            gap, offset = (1 << band, 0) if smooth else (2 << band, 1 << band)
+            p = 0 if block and band == self.levels - 1 else offset
+            row = self.rows[(6 if smooth else band) if block else 7 + band]
+            for number, i in enumerate(range(first + offset, past, gap)):
+                at = number if block and smooth else self.zones[i]
+                near, factor = 2 * m[i - gap] + m[i - 2 * gap] + 2 * m[i + p] + m[i - 3 * p], row.factors[at]
+                expected = (24 + 16 * near + (row.recent >> 2)) * (256 + (factor >> 4 & 255)) >> 10 - (factor >> 12)
+                q = tokens.signed(9 + min((expected >> 6).bit_length(), 12))
+                self.wave[i], m[i], p = q * step, min(abs(q), 255), -p
+                row.recent += 256 * m[i] - row.recent >> 4
+                pull = min((m[i] + 1) * 384 * 4096 // (4096 + expected), 1152) - 384
+                row.factors[at] = clamp(factor + pull, 4096, 45055)
+        if block:
+            places = range(first, past, 1 << self.levels)
+            c, level = [self.wave[i] for i in places], self.level
+            for k, i in enumerate(places):
+                total = sum(c[n] * D[(2 * n + 1) * (k + 1) % 34] + 16384 >> 15 for n in range(8))
+                self.level = self.wave[i] = level + total
 
     def synthesise(self, first, past):
         for r in (1 << level for level in reversed(range(self.levels))):
@@ -106,7 +136,11 @@ class Lead:
     def __init__(self, tokens, fs, peaks):
         self.tokens, self.fs, self.width = tokens, fs, (fs + 9) // 18 * 16
         self.base, self.index, self.coarseness = (tokens.raw(16) ^ 0x8000) - 0x8000, tokens.raw(8), tokens.raw(3)
-        self.main = Coefficients(6 if fs >= 240 else 5)
+        self.anchor, self.span, self.latest = fs * 4 // 15 + fs // 60 + 2, fs // 7, None
+        self.varied = self.anchor - fs // 16
+        rows = [SimpleNamespace(factors=[n + 2 << 11 for n in row], recent=0) for row in FACTORS]
+        self.main = Coefficients(6 if fs >= 240 else 5, rows)
+        self.amounts = set()
         self.cosine = self.sine = self.phase = self.frequency = self.held = self.offset = 0
         self.hum, self.prediction, self.sample = defaultdict(int), defaultdict(int), {}
         self.templates, self.beats, self.begins = [SimpleNamespace() for _ in range(4)], [], {}
@@ -124,17 +158,25 @@ class Lead:
         self.main.bands(tokens, at + half, at + 3 * half, self.index)
         self.main.synthesise(at + half, at + 3 * half)
         while self.beats and self.beats[0].past <= at + 2 * half:
-            beat = self.beats.pop(0)
-            slope = (wave[beat.past - 1] - wave[beat.first] << 6) // (beat.past - beat.first)
-            for k in range(beat.past - beat.first):
-                miss = wave[beat.first + k] - wave[beat.first] - (k * slope >> 6)
-                beat.template.shape[beat.first + k - beat.origin] += (miss >> self.coarseness + 3) + 1 >> 1
+            self.nudge(self.beats.pop(0), wave)
         for i in range(at, at + 2 * half):
             self.sample[i] = clamp(self.prediction[i] + (wave[i] + 8 >> 4), -32767, 32767)
         i = at - 1
         while gap := tokens.unsigned(5):
             i += gap
             self.sample[i] += tokens.signed(6)
+
+    def nudge(self, beat, wave):
+        template, units = beat.template, beat.units
+        slope = (wave[beat.past - 1] - wave[beat.first] << 6) // (beat.past - beat.first)
+        for k in range(beat.past - beat.first):
+            miss = wave[beat.first + k] - wave[beat.first] - (k * slope >> 6)
+            template.shape[beat.first + k - beat.origin] += (3 * miss >> self.coarseness + 5) + 1 >> 1
+        if units:
+            for k, entry in enumerate(template.variation):
+                template.shape[self.varied + k] += (3 * units * beat.grain * entry >> self.coarseness + 15) + 1 >> 1
+            x = [wave[beat.origin + self.varied + k] for k in range(self.span + 1)]
+            template.variation = vary(template.variation, x, (units << 12) // (units * units + 18), beat.grain)
 
     def take_hum(self, positions):
         tokens = self.tokens
@@ -153,11 +195,15 @@ class Lead:
     def predict(self, i):
         if i in self.begins:
             self.begin(i, self.begins[i])
+        if self.latest:
+            self.main.zones[i] = zone(i - self.latest[0], self.fs, self.latest[1])
         if self.beats and i < self.beats[-1].past:
             beat = self.beats[-1]
             before, middle, after = beat.template.shape[i - beat.origin - 1 : i - beat.origin + 2]
             bend = beat.lean * ((beat.lean + 16) * (before - middle) + (beat.lean - 16) * (after - middle))
             value = middle + (bend + 256 >> 9) << self.coarseness
+            if 0 <= (k := i - beat.origin - self.varied) < self.span:
+                value += beat.units * beat.grain * beat.template.variation[k] + 512 >> 10
             self.offset += (self.held - value) * (i == beat.first)
             self.held = value
         self.prediction[i] = clamp(16 * self.base + self.hum[i] + self.held + self.offset + 8 >> 4, -32768, 32767)
@@ -167,24 +213,29 @@ class Lead:
         tokens, fs = self.tokens, self.fs
         if self.beats:
             self.beats[-1].past = min(self.beats[-1].past, first)
-        choice, near = tokens.unsigned(3), range(peak - fs // 24, peak + fs // 18)
-        self.main.qrs.update(near)
-        if choice == 1:
-            self.main.novel.update(near)
+        choice = tokens.unsigned(3)
+        self.latest = peak, choice == 4
+        if choice == 4:
             return
-        template = self.templates.pop(tokens.raw(2) if choice == 2 else max(choice - 2, 0))
+        template = self.templates.pop(tokens.raw(2) if choice == 5 else choice)
         self.templates.insert(0, template)
-        if choice == 2:
-            work = Coefficients(4)
+        if choice == 5:
+            work = Coefficients(4, self.main.rows)
+            work.zones = [zone(k - self.anchor, fs, False) for k in range(self.width + 32)]
             work.bands(tokens, 0, self.width + 32, self.index - tokens.raw(5))
             work.synthesise(0, self.width + 96)
             template.shape = [clamp(work.wave[k] >> self.coarseness, -32768, 32767) for k in range(self.width)]
-            template.unit = tokens.raw(5)
+            template.unit, template.sign = tokens.raw(5), 1
+            x = [work.wave[self.varied + k] for k in range(self.span + 1)]
+            template.variation = vary([0] * self.span, x, 256, 2 * size(self.index))
         shift = template.unit * tokens.signed(4)
         whole = shift + 8 >> 4
-        origin = peak + whole - (fs * 4 // 15 + fs // 60 + 2)
-        past, lean = origin + self.width - 1, shift - 16 * whole
-        self.beats.append(SimpleNamespace(template=template, origin=origin, first=first, past=past, lean=lean))
+        origin, units = peak + whole - self.anchor, template.sign * tokens.signed(7)
+        template.sign = -1 if units < 0 else 1
+        self.amounts.add(units)
+        beat = SimpleNamespace(template=template, origin=origin, first=first, past=origin + self.width - 1)
+        beat.lean, beat.units, beat.grain = shift - 16 * whole, units, 3 * size(self.index) >> 3
+        self.beats.append(beat)
 
 
 @pytest.mark.parametrize(("fs", "error"), [(128, 25), (250, 1)])
@@ -198,6 +249,6 @@ def test_the_page_is_enough_to_decode_from(fs, error):
         for lead in leads:
             lead.turn(at, half)
     assert [[lead.sample[i] for lead in leads] for i in range(len(counts))] == coded.decode().tolist()
-    assert all(any(lead.hum.values()) and vars(lead.templates[0]) for lead in leads), (
-        "hum and templates were not put to the test"
+    assert all(any(lead.hum.values()) and len(lead.amounts) > 1 for lead in leads), (
+        "hum and variations were not put to the test"
     )

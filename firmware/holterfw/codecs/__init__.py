@@ -4,6 +4,7 @@ A codec is a module with a class `Codec(settings, coder)`, which has
 
     GROUP_SECONDS                a group, which decodes without any other, closes at the first flush after this long
     FRAME_SECONDS                optional: a frame ends after this long, even if it is not full
+    FRAME_BYTES                  optional: a frame is full at this many
     VERSION                      optional: of the format, if its code needs a later reader than that of version 1
     worst                        the most bytes that one `push` and a `finish` can write
     held                         samples pushed that cannot yet be decoded from what was written

@@ -22,8 +22,6 @@ from holterfw.viper import ptr16, ptr32
 UNBOUNDED = const(0x3FFFFFFF)  # `allowed` when there is no bound
 
 _FRACTION = const(8)  # allowances, and the RMS values of the summary, are Q8
-_PRD_HORIZON_SECONDS = const(20)  # `aim` spreads credit over this long, when no minute's end sets the pace
-_MOST_EXTRA_SHARES = const(3)  # `aim` is at most 4 shares: credit from a flat line must not wreck what follows
 
 # Fields of the array through which _sum_squares is asked and answers.
 _MISSING = const(0)  # the lead's bit in a note
@@ -78,16 +76,13 @@ class Budget:
 
         share     what the stretch itself adds to the allowance
         allowed   the most error that can fit: the share and all credit
-        aim       the error to steer for: the share and a part of the credit
 
-    A stretch that crosses the end of a minute must fit on both sides of it, and may fail below `allowed`.
-    `room` is the number of samples before that happens.
+    A stretch must not cross the end of a minute. `room` is the number of samples before that.
     """
 
     def __init__(self, settings: dict, lead: int) -> None:
         scale = settings["leads"][lead]
         self.minute = settings.get("minute", 60 * settings["fs"])  # given where the true rate is not whole
-        self._horizon = _PRD_HORIZON_SECONDS * settings["fs"]
         self._zero = array("i", [min(max(scale["zero"], -32768), 32767)])
         self._job = array("i", [1 << lead, 0, 0])
         self.by_minute = "error_nv" in settings
@@ -99,13 +94,12 @@ class Budget:
         self.credit = 0  # allowance not spent, in counts^2. As a property it would slow every store to this class
         self.room = self.minute
         self._minute_number = self._minute_error = self._minute_valid = 0
-        self.share = self.allowed = self.aim = self.error = 0
-        # Of the open stretch. Its head lies in this minute, and its tail in the next.
+        self.share = self.allowed = self.error = 0
+        # Of the open stretch.
         self._samples: ptr32 = self._zero
         self._notes: ptr16 = array("H")
-        self._first = self._count = self._split = self._counted = 0
-        self._head_energy = self._head_valid = self._head_share = self._head_error = 0
-        self._tail_energy = self._tail_valid = self._tail_share = 0
+        self._first = self._count = self._counted = 0
+        self._open_energy = self._open_valid = self._open_share = 0
         self.start(0)
 
     def start(self, time: int) -> None:
@@ -122,39 +116,19 @@ class Budget:
         self._notes = notes
         self._first = first
         self._count = count
-        self._split = min(count, self.room)
-        self._head_energy = self._measure(self._zero, 0, 0, self._split)
-        self._head_valid = self._counted
-        self._tail_energy = self._tail_valid = 0
-        if count > self._split:
-            self._tail_energy = self._measure(self._zero, 0, self._split, count)
-            self._tail_valid = self._counted
-        if not self.bounded:
-            self.share = self.allowed = self.aim = UNBOUNDED
-            return
+        self._open_energy = self._measure(self._zero, 0, 0, count)
+        self._open_valid = self._counted
         if self.by_minute:
-            self._head_share = self._head_valid * self.per_sample
-            self._tail_share = self._tail_valid * self.per_sample
-            extra = self.credit * self._split // self.room
+            self._open_share = self._open_valid * self.per_sample
         else:
-            self._head_share = self._head_energy * self.per_energy >> (24 - _FRACTION)
-            self._tail_share = self._tail_energy * self.per_energy >> (24 - _FRACTION)
-            extra = self.credit * count // max(count, self._horizon)
-        self.share = (self._head_share + self._tail_share) >> _FRACTION
-        self.allowed = (self._credit + self._head_share + self._tail_share) >> _FRACTION
-        self.aim = self.share + min(extra, _MOST_EXTRA_SHARES * self.share)
+            self._open_share = self._open_energy * self.per_energy >> (24 - _FRACTION)
+        self.share = self._open_share >> _FRACTION if self.bounded else UNBOUNDED
+        self.allowed = (self._credit + self._open_share) >> _FRACTION if self.bounded else UNBOUNDED
 
     def fits(self, decoded: ptr32) -> bool:
         """Measure a trial into `error`. It holds the host's 16-bit counts, indexed as the samples are."""
-        self._head_error = self.error = self._measure(decoded, -1, 0, self._split)
-        if self._count == self._split:
-            return self.error <= self.allowed or not self.bounded
-        tail_error = self._measure(decoded, -1, self._split, self._count)
-        self.error += tail_error
-        if not self.by_minute:
-            return self.error <= self.allowed or not self.bounded
-        head_fits = self._head_error <= (self._credit + self._head_share) >> _FRACTION
-        return head_fits and tail_error <= self._tail_share >> _FRACTION
+        self.error = self._measure(decoded, -1, 0, self._count)
+        return self.error <= self.allowed or not self.bounded
 
     def borrow(self, count: int) -> None:
         """Add to `allowed` the share of the `count` samples after this stretch, as far as its minute goes.
@@ -169,22 +143,18 @@ class Budget:
     def accept(self, fallback: bool = False) -> None:
         """Book the last trial. `fallback` says that the codec's own method did not reach the bound."""
         self._error += self.error
-        self._energy += self._head_energy + self._tail_energy
-        self._valid += self._head_valid + self._tail_valid
+        self._energy += self._open_energy
+        self._valid += self._open_valid
         self._fallbacks += fallback
         if self.bounded:
-            self._credit += self._head_share + self._tail_share - (self.error << _FRACTION)
-        self._minute_error += self._head_error
-        self._minute_valid += self._head_valid
+            self._credit += self._open_share - (self.error << _FRACTION)
+        self._minute_error += self.error
+        self._minute_valid += self._open_valid
         self.room -= self._count
-        if self.room <= 0:
+        if not self.room:
             self._close_minute()
             self._minute_number += 1
-            self.room += self.minute
-            self._minute_error = self.error - self._head_error
-            self._minute_valid = self._tail_valid
-            if self.by_minute:
-                self._credit = self._tail_share - (self._minute_error << _FRACTION)
+            self.room = self.minute
         self.credit = self._credit >> _FRACTION
 
     def summary(self) -> list:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import BinaryIO
@@ -14,7 +15,8 @@ DESCRIPTION, ENDING, START, DATA = 0, 1, 2, 4
 OPENS, CLOSES = 1, 2  # added to DATA
 
 _LONGEST_PAYLOAD = 1 << 16
-_LONGEST_FRAME = len(SYNC) + 1 + 3 + _LONGEST_PAYLOAD + 4
+_LONGEST_FRAME = _LONGEST_PAYLOAD + 44  # a short one, whose four numbers are as long as can be
+_SHORT_SINCE = 2  # the first version with short frames
 _CHUNK = 1 << 20
 # Each false sync mark costs a CRC of up to 64 KB. Chance gives one in 64 KB; a file made of them must not take hours.
 _WASTED_CRC_BYTES_A_CHUNK = 256 * _CHUNK
@@ -44,7 +46,7 @@ class Cursor:
 
 @dataclass(frozen=True)
 class Frame:
-    """A frame whose CRC is good."""
+    """A frame whose CRC is good. A short one is given the kind and payload that it stands for."""
 
     offset: int
     size: int
@@ -64,14 +66,64 @@ def start_frame(start: datetime) -> bytes:
     return frame + zlib.crc32(frame).to_bytes(4, "little")
 
 
+def number(value: int) -> bytes:
+    """Return the bytes that `Cursor.number` reads as `value`."""
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """What a short frame takes from the data frame before it."""
+
+    version: int
+    crc: int
+    past: int  # the sample at which that ended
+    count: int
+    held: int
+
+    def follow(self, window: bytes, at: int) -> "tuple[_Chain, bytes, int] | None":
+        """If a short frame is at `at`, return the chain after it, the payload that it stands for, and its end."""
+        cursor = Cursor(window, at)
+        try:
+            (notes, changed), code = divmod(cursor.number(), 2), cursor.number()
+            count, held = (cursor.samples(), cursor.samples()) if changed else (self.count, self.held)
+        except Corrupt:
+            return None
+        end = cursor.at + notes + code
+        if notes + code > _LONGEST_PAYLOAD:
+            return None
+        crc = zlib.crc32(window[at:end], self.crc)
+        if crc.to_bytes(4, "little") != window[end : end + 4]:
+            return None
+        head = b"".join(map(number, (2 * self.past + 1, 2 * count + 1, 2 * held + 1, notes)))
+        return _Chain(self.version, crc, self.past + count, count, held), head + window[cursor.at : end], end + 4
+
+
+def _chain_after(frame: Frame, crc: int) -> _Chain | None:
+    """Return the chain that a data frame starts, unless no short frame can follow it."""
+    if frame.version >= _SHORT_SINCE and frame.kind in (DATA, DATA + OPENS):
+        with suppress(Corrupt):
+            cursor = Cursor(frame.payload)
+            start, count = cursor.samples(), cursor.samples()
+            return _Chain(frame.version, crc, start + count, count, cursor.samples())
+    return None
+
+
 def scan(file: BinaryIO, seed_for: Callable[[int], int | None]) -> Iterator[Frame]:
     """Yield the frames of a file in order. `seed_for(kind)` is where a CRC starts, or None to pass that kind over."""
-    offset = 0
+    offset, chain, after_frame = 0, None, False
     while True:
         file.seek(offset)
         window = file.read(_CHUNK + _LONGEST_FRAME)
         at, allowance = 0, _WASTED_CRC_BYTES_A_CHUNK
-        while allowance > 0 and (mark := window.find(SYNC, at, _CHUNK + 1)) >= 0:
+        while allowance > 0 and at < _CHUNK:
+            if chain and after_frame and (short := chain.follow(window, at)):
+                first, (chain, payload, at) = at, short
+                yield Frame(offset + first, at - first, chain.version, DATA, payload)
+                continue
+            after_frame = False
+            if (mark := window.find(SYNC, at, _CHUNK + 1)) < 0:
+                break
             at = mark + 1
             cursor = Cursor(window, mark + 3)
             try:
@@ -82,9 +134,12 @@ def scan(file: BinaryIO, seed_for: Callable[[int], int | None]) -> Iterator[Fram
             seed, end = seed_for(kind), cursor.at + length
             if seed is None or length > _LONGEST_PAYLOAD or end + 4 > len(window):
                 continue
-            if zlib.crc32(window[mark:end], seed).to_bytes(4, "little") == window[end : end + 4]:
-                at = end + 4
-                yield Frame(offset + mark, at - mark, version, kind, window[cursor.at : end])
+            crc = zlib.crc32(window[mark:end], seed)
+            if crc.to_bytes(4, "little") == window[end : end + 4]:
+                at, after_frame = end + 4, True
+                frame = Frame(offset + mark, at - mark, version, kind, window[cursor.at : end])
+                chain = _chain_after(frame, crc) if kind >= DATA else chain
+                yield frame
             else:
                 allowance -= length
         if len(window) <= _CHUNK:

@@ -32,6 +32,9 @@ _SUMMED = (
     "beats",
     "mistakes_before",
     "mistakes_after",
+    "p_waves",
+    "p_lost",
+    "p_invented",
 )
 
 
@@ -62,6 +65,9 @@ _DIAGNOSIS: Columns = {
     "st_worst_uv": ("worst", ".0f"),
     "normal_uv": ("µV on N", ".1f"),
     "ectopic_uv": ("on ectopics", ".1f"),
+    "p_waves": ("P waves", ",.0f"),
+    "p_lost": ("lost", ",.0f"),
+    "p_invented": ("invented", ",.0f"),
 }
 
 
@@ -132,7 +138,10 @@ def measure(trial: Trial) -> Row:
             return row | {"exact": bool(np.array_equal(recording.counts(), original))}
         row |= asdict(distortion.measure(original, recording))
         row["fallbacks"] = sum(lead.fallbacks for lead in error_reached(recording))
-        return row | (asdict(distortion.diagnose(trial.record, original, recording)) if trial.diagnosed else {})
+        if trial.diagnosed:
+            row |= asdict(distortion.diagnose(trial.record, original, recording))
+            row |= asdict(distortion.p_waves(recording.to_millivolts(original), recording.millivolts(), recording.fs))
+        return row
 
 
 def summarise(rows: Sequence[Row]) -> Row:
@@ -199,7 +208,7 @@ def bench_compress(
     force: common.Force = False,
     as_json: common.Json = False,
 ) -> None:
-    """Measure every codec on every record: size, error, cycles, RAM, and the effect on beats and ST."""
+    """Measure every codec on every record: size, error, cycles, RAM, and the effect on beats, P waves and ST."""
     if papers:
         for flag, value in (("--codec", codec), ("--error", error), ("--leads", leads), ("--plot", picture)):
             if value is not None:
@@ -241,7 +250,7 @@ def _describe(result: Row) -> str:
         if "beats" in summary:
             lines += [
                 "",
-                f"{title}: the firmware's analysis before coding, and decoded",
+                f"{title}: the firmware's analysis and the P waves before coding, and decoded",
                 table(rows, _RECORD | _DIAGNOSIS),
             ]
     if summary["lost_samples"]:

@@ -6,7 +6,7 @@ A method subclasses `BlockCodec`, or `SteeredCodec` in steering.py, which holds 
 import micropython
 from micropython import const
 
-from holterfw.codecs.budget import Budget
+from holterfw.codecs.papers.allowance import Allowance
 from holterfw.codecs.papers.remainder import ORDERS, STRETCH, correct
 from holterfw.coder import Coder, Model
 from holterfw.history import zeros
@@ -72,7 +72,7 @@ class BlockCodec:
         self.worst = (4 * (reach + 256) + 64) * len(leads)
         self.buffers = [zeros("i", reach) for _ in leads]
         self.notes = zeros("H", reach)
-        self.budgets = [Budget(settings, lead) for lead in leads]
+        self.budgets = [Allowance(settings, lead) for lead in leads]
         self.decoded = zeros("i", longest)
         self.spare = zeros("i", longest)
         self.tokens = zeros("i", longest + longest // STRETCH + 2)

@@ -20,7 +20,7 @@ import micropython
 from micropython import const
 
 from holterfw.codecs.budget import Budget
-from holterfw.codecs.wavelet.bands import Bands, lift, step_size
+from holterfw.codecs.wavelet.bands import TABLE_ENTRIES, Bands, lift, step_size
 from holterfw.codecs.wavelet.book import Book, template_sizes
 from holterfw.codecs.wavelet.hum import Hum
 from holterfw.coder import Coder
@@ -29,6 +29,7 @@ from holterfw.viper import ptr16, ptr32
 
 _NOTE_MISSING = const(7)  # the bits of a note, and of a mark, for missing leads
 _NOTE_LABEL = const(0x700)
+_TEMPLATE_MARKS = const(56)  # beyond its width: its level end, and as far as a context reads
 _ALL = const(1 << 29)  # an excess of error that only mending every sample removes
 
 # Forms and contexts of tokens.
@@ -38,10 +39,10 @@ _STEP_CHANGE = const(_SIGNED | 0)
 _PULSE_GAP = const(5)
 _PULSE = const(_SIGNED | 6)
 
-# What a lead carries from call to call: three fields for the quantiser, and these for _mend.
-_EXCESS = const(3)  # squared error still to be removed
-_NEXT = const(4)  # the sample after the last one mended
-_FIELDS = const(5)
+# What _mend carries from call to call.
+_EXCESS = const(0)  # squared error still to be removed
+_NEXT = const(1)  # the sample after the last one mended
+_FIELDS = const(2)
 
 
 @micropython.viper
@@ -115,7 +116,9 @@ def load(settings: dict) -> None:
 class Codec:
     """Codes each lead on its own, with one set of adaptive contexts for all."""
 
+    VERSION = 2
     GROUP_SECONDS = 250
+    FRAME_BYTES = 1024  # more than all but a noisy lead takes between two flushes
 
     def __init__(self, settings: dict, coder: Coder) -> None:
         self.fs = fs = settings["fs"]
@@ -126,7 +129,6 @@ class Codec:
         self.bands = Bands(coder, max(2 * half, room))
         # Shared by the leads: a template being coded, and then the samples being decoded.
         self.work = zeros("i", max(2 * half, room))
-        self.work_marks = zeros("H", room)
         self.fit = None
         if "fit_seconds" in settings:
             from holterfw.codecs.wavelet.fit import Fit
@@ -199,14 +201,16 @@ class _Lead:
         self._long_wave = zeros("i", codec.width + 5 * half)  # a beat is decoded whole before it nudges its template
         self._wave = memoryview(self._long_wave)[codec.width :]  # Q4: what is left of the samples, at every stage
         self._kept = zeros("i", 5 * half)  # sample << 16 | its prediction + 32768
-        self._marks = zeros("H", 5 * half)
-        views = [memoryview(buffer) for buffer in (self._long_wave, self._kept, self._marks)]
+        # A template that is being coded has its marks beyond those of what is predicted.
+        self._marks = zeros("H", 4 * half + max(half, codec.width + _TEMPLATE_MARKS))
+        views = (memoryview(self._long_wave), memoryview(self._kept), memoryview(self._marks)[: 5 * half])
         self._slides = [(view[: len(view) - 2 * half], view[2 * half :]) for view in views]
         self._state = zeros("i", _FIELDS)
-        self._index = self._whole = self._seen = self._last = 0
+        self._table = zeros("H", TABLE_ENTRIES)
+        self._index = self._whole = self._seen = self._last = self._level = 0
         self.budget = Budget(settings, number)
         self._hum = Hum(codec.bands, codec.fs, 2 * half)
-        self._book = Book(codec.bands, codec.fs, settings["leads"][number]["nv"], codec.work, codec.work_marks)
+        self._book = Book(codec, settings["leads"][number]["nv"], self._table, self._marks)
         if codec.fit:
             from holterfw.codecs.wavelet.fit import FitSteer
 
@@ -223,7 +227,8 @@ class _Lead:
         self._whole = 0  # bit k: no sample is missing in the block that came k turns ago
         self._seen = 0  # the bits of the notes of the block that is coming
         set_words(self._long_wave, 0, len(self._long_wave), 0)
-        set_words(self._state, 0, _FIELDS, 0)
+        self._level = 0  # the last smooth coefficient
+        codec.bands.start_table(self._table)
         _pad(self._kept, self._marks, 0, 3 * codec.half, base)
         self.budget.start(codec.coder.time)
         self._hum.start(base, codec.padding)
@@ -256,10 +261,13 @@ class _Lead:
             set_words(wave, max(filled, 2 * half), 4 * half, self._last)
 
         lift(wave, 2 * half, 2 * half, levels, 0)
+        bands.turn_smooth(wave, half, levels, self._level, 0)
         index = self._steer.choose(bands, wave, half, levels, self._whole & 2 > 0)
         bands.put(index - self._index, _STEP_CHANGE)
         self._index = index
-        bands.code(wave, self._marks, self._state, half, 3 * half, levels)
+        bands.code(wave, self._marks, self._table, half, 3 * half, levels)
+        bands.turn_smooth(wave, half, levels, self._level, 1)
+        self._level = wave[3 * half - (1 << levels)]
         lift(wave, half, 2 * half, levels, 1)
 
         self._account(max(0, -codec.position), min(2 * half, filled))
@@ -272,9 +280,9 @@ class _Lead:
         book = self._book
         for first, peak in self._codec.beats:
             if first < past:
-                book.predict(self._wave, self._kept, first)
-                may_load = book.begin(self._wave, self._marks, peak, self._index, may_load)
-        book.predict(self._wave, self._kept, past)
+                book.predict(self._wave, self._kept, self._marks, first)
+                may_load = book.begin(self._wave, peak, self._index, may_load)
+        book.predict(self._wave, self._kept, self._marks, past)
 
     def _account(self, first: int, past: int) -> None:
         """Book the error of the samples that are now decoded, a minute's end apart, and mend what is too much."""

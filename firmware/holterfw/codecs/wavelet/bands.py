@@ -5,11 +5,16 @@ multiples of 2^b, and the smooth band, number L, at the multiples of 2^L. Values
 
 Beside each value is a mark:
 
-    15 .. 8       5          4        3     2 1 0
-    magnitude     negative   novel    QRS   missing, as in a note
+    15 .. 8       6 .. 3                              2 1 0
+    magnitude     zone: the part of a beat (book.py)  missing, as in a note
+
+A coefficient's context is the logarithm of the magnitude that is expected of it: its neighbours' magnitudes, times a
+factor that is learned for each band and zone.
 
 A step is named by its index: 2^(index / 8) counts, for a transform scaled to keep energy.
 """
+
+from array import array
 
 import micropython
 from micropython import const
@@ -20,41 +25,50 @@ from holterfw.viper import ptr8, ptr16, ptr32
 
 COARSEST = const(159)  # 2^20 counts: every detail of a 16-bit signal becomes zero
 
-_MARK_QRS = const(8)  # a mark: near an R peak
-_MARK_NOVEL = const(16)  # ... of a beat that takes no template
-_MARK_NEGATIVE = const(32)
 _SIGNED = const(0x100)
 _LARGEST = const(0xFFFFF)  # that a token holds
 
-# Contexts; 0 to 6 belong to the other modules. A set of bands has three for low activity around a coefficient, and
-# three more for the same near an R peak.
-_BUSY = const(7)  # + 1 if that band was busy in the block before
-_ACTIVE = const(9)  # four, shared by all bands, for high activity
-_TEMPLATE = const(13)
-_SMOOTH = const(16)
-_FINE = const(19)  # bands 0 to 2
-_COARSE = const(25)
-_CONTEXTS = const(31)
+# Contexts; 0 to 7 belong to the other modules.
+_BUSY = const(8)  # how many of the two finest bands are coded
+_COEFFICIENT = const(9)  # + 0 to 12: an expected magnitude under 1/64, under 1/32, and so on
 
-# Where each context starts: the chance of a 0 in its first three unary bits and in its sign, from "a" for 1/52 to "z"
-# for 51/52. These are the frequencies over the first leads of MIT-BIH's DS1 at 25 uV, each record weighing the same.
-_PRIORS = bytearray(
-    b"tbso wzmm ilym wdvm gmul ypjm acek yzmm ozmm knrm gjnl egjk cdfj "
-    b"zlpp xrom sooo nrvm jpum hmsl zvyn ywzm uuyk yyyn wxzm rvyk zuyn xwyn tvym twzn qvwn lswn "
+# Each context starts from a guess at the size of its values: "h" for a mean magnitude of about 1.5, and each further
+# letter for twice as much. The chances are those of a 0 in 1/256, by that letter less the bit's place: for the first
+# unary bit, the later ones, and the first further bit. They are the frequencies over DS1's first leads at 25 uV.
+_SIZES = b"ddhehfhgcabcdefghijklm"
+_CHANCES = (
+    b"\xff\xfd\xf8\xea\xcc\xa0\x6c\x45\x25\x13\x0a\x05"
+    b"\xe6\xe6\xe6\xe6\xdc\xbc\x80\x48\x26\x14\x0a\x05"
+    b"\xd8\xd8\xd8\xd8\xcc\xae\x94\x86\x80\x80\x80\x80"
 )
-_PRIOR_WEIGHT = const(7 << 3 | 4)  # as the range coder keeps an estimate that has seen 7 bits
+_GUESSED = const(1 << 21 | 15 << 3 | 5)  # half of 1/256, as the range coder keeps an estimate that has seen 15 bits
+
+# A lead's table has a row for each band: 0 to 5, the smooth one, and the five of a template. A row has the factor of
+# each zone, as 4096 (10 + its logarithm), and then the band's recent magnitude in Q8.
+TABLE_ENTRIES = const(12 * 15)
+_RECENT = const(14)
+_SMOOTH_ROW = const(6)
+_TEMPLATE_ROWS = const(7)
+_LEAST_FACTOR = const(1 << 12)
+_MOST_FACTOR = const((11 << 12) - 1)
+_LEARNING = const(384)  # a factor moves by this times its relative miss, which counts up to 2
+# Where the factors start, in half octaves from "a" for the least: their means over DS1's first leads at 25 uV.
+_FACTORS = (
+    b"ijijkkkkiiijll hhhhiikiggggkj cddehjjgcccclh dffhkkkiedddmi fiijklkjhhignk hklkmnmkllmlpn "
+    b"rmkkkjjjnnnnnn fhhjiiihghhgnn fgghijliggffnn ghiijjjjfgfgnn ciimnqnkedednn lnmnsnonmnnlnn "
+)
+
+# sin(pi j / 17) * 2 / sqrt(17) in Q15, for a quarter of a turn.
+_SINES = array("H", (0, 2921, 5742, 8368, 10708, 12684, 14228, 15288, 15827))
 
 _TEMPLATE_LEVELS = const(4)
 _EIGHTHS = (64, 70, 76, 83, 91, 99, 108, 117)  # 2^(i / 8), Q6
 # One over the norm of a band's synthesis function, Q7: detail bands 0 to 5, then the smooth band of 4, 5 and 6 levels.
 _SCALES = bytearray((145, 131, 109, 91, 77, 65, 66, 56, 47))
 
-# What a survey finds: the step of each band, then a score for each detail band, then the bits of them all.
-_SCORES = const(7)
-_BITS = const(13)
-
-# What a lead carries from block to block: whether bands 0 and 1 were busy, and its last smooth coefficient.
-_LEVEL = const(2)
+# What a survey finds: the step of each band, the finest band that is worth coding, and the bits of them all.
+_FINEST = const(7)
+_BITS = const(8)
 
 
 def step_size(index: int) -> int:
@@ -113,11 +127,39 @@ def lift(data: ptr32, i: int, count: int, levels: int, inverse: int):
 
 
 @micropython.viper
-def _prime(estimates: ptr32, priors: ptr8):
-    for context in range(_CONTEXTS):
-        for k in range(4):
-            chance = (2 * priors[5 * context + k] - 193 << 20) // 52  # "a" is 97
-            estimates[32 * context + (31 if k == 3 else k)] = chance << 10 | _PRIOR_WEIGHT
+def _turn_smooth(data: ptr32, first: int, levels: int, level: int, inverse: int, sines: ptr16, out: ptr32):
+    """Transform a block's eight smooth coefficients, less the `level` before them, or do the inverse.
+
+    This sine transform (DST-VII) is the one that makes a random walk from a known point into independent values.
+    """
+    for k in range(8):
+        total = inverse * level
+        for n in range(8):
+            angle = ((2 * n + 1) * (k + 1) if inverse else (2 * k + 1) * (n + 1)) % 34
+            value = data[first + (n << levels)] + (inverse - 1) * level
+            if angle > 17:
+                angle -= 17
+                value = 0 - value
+            sine = sines[angle if angle < 9 else 17 - angle]
+            total += (value >> 10) * sine + ((value & 1023) * sine >> 10) + 16 >> 5
+        out[k] = total
+    for k in range(8):
+        data[first + (k << levels)] = out[k]
+
+
+@micropython.viper
+def _guess(estimates: ptr32, sizes: ptr8, chances: ptr8, contexts: int):
+    for i in range(32 * contexts):
+        slot = i & 31
+        size = sizes[i >> 5] - 97 - (slot - 19 if slot > 20 else slot)  # "a" is 97
+        size = 11 if size > 11 or slot == 31 else 0 if size < 0 else size
+        estimates[i] = chances[size + (24 if slot > 20 else 12 if slot else 0)] << 22 | _GUESSED
+
+
+@micropython.viper
+def _start_table(table: ptr16, factors: ptr8):
+    for i in range(TABLE_ENTRIES):
+        table[i] = factors[i] - 95 << 11 if factors[i] > 96 else 0
 
 
 @micropython.viper
@@ -127,6 +169,7 @@ def _survey(data: ptr32, i: int, size: int, past: int, levels: int, scales: ptr8
     whole = size
     error = ((past - first) >> levels) * (65536 // 11)  # the smooth band: 1/12 each, and a little for the dead zone
     bits = 0
+    finest = 0 if levels == _TEMPLATE_LEVELS else 2
     found[levels] = ((whole >> 3) * scales[levels + 2] + 32) >> 6
     for band in range(levels):
         step = ((whole >> 3) * scales[band] + 32) >> 6
@@ -150,73 +193,65 @@ def _survey(data: ptr32, i: int, size: int, past: int, levels: int, scales: ptr8
             size = size * inverse >> 21
             error += size * size
             i += 2 << band
-        found[_SCORES + band] = score
+        if band < finest and score >= 4:  # one coefficient well outside the dead zone, or four just outside
+            finest = band
+    found[_FINEST] = finest
     found[_BITS] = bits
     return error >> 8
 
 
 @micropython.viper
 def _quantise(
-    marks: ptr16, i: int, gap: int, data: ptr32, tokens: ptr32, estimates: ptr32, found: ptr32, state: ptr32,
+    marks: ptr16, i: int, gap: int, data: ptr32, tokens: ptr32, found: ptr32, table: ptr16,
     past: int, levels: int, band: int, last: int,
 ) -> int:  # fmt: skip
     """Turn the bands from `band` down to `last` into tokens, and leave them as they will be decoded."""
     first = i
     count = 0
     while band >= last:
-        smooth = band == levels
-        parent = 0 if smooth else 1 << band  # the nearest coefficient of the next coarser band lies this far off
-        gap = 1 << band if smooth else 2 << band
+        parent = 0 if band == levels else 1 << band  # the nearest coefficient of the next coarser band is this far off
+        gap = 2 * parent if parent else 1 << band
         i = first + parent
         step = found[band]
-        contexts = _TEMPLATE if levels == _TEMPLATE_LEVELS else _SMOOTH if smooth else _FINE if band < 3 else _COARSE
-        if band < 2:  # mostly empty, so it has a flag: one coefficient well outside the dead zone, or four just outside
-            busy = 1 if found[_SCORES + band] >= 4 else 0
-            tokens[count] = busy << 10 | _BUSY + state[band]
-            count += 1
-            state[band] = busy
-            while i < past and not busy:
-                data[i] = 0
-                i += gap
+        row = 15 * (_TEMPLATE_ROWS + band)
+        if levels > _TEMPLATE_LEVELS:
+            row = 15 * (band if parent else _SMOOTH_ROW)
+            if band == levels - 1:  # its parents have been transformed again
+                parent = 0
+        while i < past and band < found[_FINEST]:
+            data[i] = 0
+            i += gap
         while i < past:
-            before = marks[i - gap]
-            activity = 2 * ((before >> 8) + (marks[i + parent] >> 8))
-            activity += (marks[i - gap - gap] >> 8) + (marks[i - 3 * parent] >> 8) + ((marks[i] & _MARK_NOVEL) >> 3)
+            near = 2 * ((marks[i - gap] >> 8) + (marks[i + parent] >> 8))
+            near += (marks[i - gap - gap] >> 8) + (marks[i - 3 * parent] >> 8)
             parent = 0 - parent
-            context = _ACTIVE
-            if activity < 8:
-                context = contexts + (2 if activity > 2 else 1 if activity else 0)
-                if marks[i] & _MARK_QRS and not smooth:
-                    context += 3
-            while activity > 15 and context < _ACTIVE + 3:
+            recent = table[row + _RECENT]
+            at = row + ((i - first) >> levels if row == 15 * _SMOOTH_ROW else marks[i] >> 3 & 15)
+            factor = table[at]
+            expected = (24 + 16 * near + (recent >> 2)) * (256 + (factor >> 4 & 255)) >> 10 - (factor >> 12)  # Q12
+            context = 0
+            while expected >> context + 6 and context < 12:
                 context += 1
-                activity >>= 1
 
-            predicted = state[_LEVEL] if smooth else 0
-            size = data[i] - predicted
+            size = data[i]
             negative = size >> 31  # 0 or -1
             size = (size ^ negative) - negative
             level = 0
-            if size + size > step:
-                # A 1 is worth its bits if it saves 1/8 step^2 of error for each. That moves the edge of the dead zone
-                # out by 1/16 of a step for every halving of the chance that this context gives to anything but 0.
-                edge = 9
-                chance = 0x8000 - (estimates[context << 5] >> 15)
-                while chance < 0x3000:
-                    chance += chance
-                    edge += 1
-                if 16 * size > step * edge or size > 2 * step:
-                    level = (size + (step >> 1) - (step >> 5)) // step
-                    if level > _LARGEST:
-                        level = _LARGEST
-                    if level:
-                        marks[i] |= (255 if level > 255 else level) << 8 | negative & _MARK_NEGATIVE
-                    level = (level ^ negative) - negative
-            data[i] = predicted + level * step
-            if smooth:
-                state[_LEVEL] = data[i]
-            tokens[count] = (0 - level if before & _MARK_NEGATIVE else level) << 10 | _SIGNED | context
+            # A 1 must be worth its bits, so the dead zone's edge moves out by 1/16 of a step for each that it costs.
+            if 16 * size > step * (15 - context if context < 6 else 9):
+                level = (size + (step >> 1) - (step >> 4)) // step
+                level = _LARGEST if level > _LARGEST else level if level else 1
+            size = 255 if level > 255 else level
+            level = (level ^ negative) - negative
+            data[i] = level * step
+            tokens[count] = level << 10 | _SIGNED | _COEFFICIENT + context
             count += 1
+
+            marks[i] |= size << 8
+            table[row + _RECENT] = recent + ((size << 8) - recent >> 4)
+            size = (size + 1) * (_LEARNING << 12) // (4096 + expected)
+            factor += (size if size < 3 * _LEARNING else 3 * _LEARNING) - _LEARNING
+            table[at] = _LEAST_FACTOR if factor < _LEAST_FACTOR else _MOST_FACTOR if factor > _MOST_FACTOR else factor
             i += gap
         band -= 1
     return count
@@ -226,9 +261,9 @@ class Bands:
     """Codes coefficients, and single numbers. All leads and their templates share one."""
 
     def __init__(self, coder: Coder, longest: int) -> None:
-        self.model = Model(_CONTEXTS)
+        self.model = Model(len(_SIZES))
         # The coder's scratch holds the samples of a push until they are taken, before which only `put` is called.
-        most = longest // 2 + 1
+        most = longest // 2
         self.tokens = coder.scratch if len(coder.scratch) >= most else zeros("i", most)
         self._token = zeros("i", 1)
         self._encode = coder.encode
@@ -236,8 +271,11 @@ class Bands:
 
     def start(self) -> None:
         """Forget what was learned."""
-        self.model.reset()
-        _prime(self.model.estimates, _PRIORS)
+        _guess(self.model.estimates, _SIZES, _CHANCES, len(_SIZES))  # type: ignore[arg-type]
+
+    def start_table(self, table: ptr16) -> None:
+        """Make a lead's table forget what it learned."""
+        _start_table(table, _FACTORS)  # type: ignore[arg-type]
 
     @property
     def bits(self) -> int:
@@ -253,13 +291,19 @@ class Bands:
         """Code the first `count` tokens."""
         self._encode(self.model, self.tokens, count)
 
+    def turn_smooth(self, data: ptr32, first: int, levels: int, level: int, inverse: int) -> None:
+        """Transform the smooth band of the block at `first` once more, from the `level` before it, or undo that."""
+        _turn_smooth(data, first, levels, level, inverse, _SINES, self.tokens)
+
     def survey(self, data: ptr32, first: int, past: int, levels: int, index: int) -> int:
         """Choose the step for `code`, and return about the squared error that it will leave, in counts^2."""
         size = step_size(index)
         return (_survey(data, first, size, past, levels, _SCALES, self._found) * size >> 10) * size >> 10
 
-    def code(self, data: ptr32, marks: ptr16, state: ptr32, first: int, past: int, levels: int) -> None:
+    def code(self, data: ptr32, marks: ptr16, table: ptr16, first: int, past: int, levels: int) -> None:
         """Code data[first:past] as it was last surveyed, coarsest band first, half of it at a time."""
-        tokens, estimates, found = self.tokens, self.model.estimates, self._found
-        self.flush(_quantise(marks, first, 0, data, tokens, estimates, found, state, past, levels, levels, 1))
-        self.flush(_quantise(marks, first, 0, data, tokens, estimates, found, state, past, levels, 0, 0))
+        tokens, found = self.tokens, self._found
+        if levels > _TEMPLATE_LEVELS:
+            self.put(2 - found[_FINEST], _BUSY)
+        self.flush(_quantise(marks, first, 0, data, tokens, found, table, past, levels, levels, 1))
+        self.flush(_quantise(marks, first, 0, data, tokens, found, table, past, levels, 0, 0))

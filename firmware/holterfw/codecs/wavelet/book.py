@@ -1,11 +1,16 @@
 """The book of beat templates, and the prediction that is made from it. The decoder keeps the same book.
 
-    prediction[n] = template[n - R + anchor - shift] + offset       from a beat's start; then its last value + offset
-    template     += (decoded remainder - the line between its ends) / 16
+    prediction[n] = (template + amount * variation)[n - R + anchor - shift] + offset
+    template     += 3/64 (decoded remainder - the line between its ends + amount * variation)
+    variation    += amount * decoded remainder / (amount^2 + a constant),  and is scaled to length 1
 
 A template is a mean (means.py) as it was coded on first use in the group. From then on each decoded beat nudges it,
 which costs no bits. A beat takes its template with a shift, in fractions of a sample; one that is like no mean takes
 none. The offset keeps the prediction continuous from one beat to the next, and fades.
+
+Breathing changes the QRS complex from beat to beat, mostly in one way. A template's variation is that way: at first
+the complex itself, and then the first principal component of the beats, as Oja's rule finds it. Each beat says how
+much of it to add. A variation is `span` signed entries in Q10, with zeros to each side.
 
 A template is `width` entries of 16 bits, about _SHAPE_ZERO, in units of 2^coarseness Q4 counts. R lies at `anchor`.
 `wave` is what is left of the signal, in Q4 counts, within 2^21.
@@ -14,20 +19,27 @@ A template is `width` entries of 16 bits, about _SHAPE_ZERO, in units of 2^coars
 import micropython
 from micropython import const
 
-from holterfw.codecs.wavelet.bands import Bands, lift, step_index, step_size
+from holterfw.codecs.wavelet.bands import lift, step_index, step_size
 from holterfw.codecs.wavelet.means import Means, Slot
 from holterfw.history import set_words, zeros
-from holterfw.viper import ptr16, ptr32
+from holterfw.viper import ptr8, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from holterfw.codecs.wavelet import Codec
 
 _SHAPE_ZERO = const(32768)
 _COUNT_ZERO = const(32768)  # added to a prediction in `kept`
 _FINEST_NV = const(4000)  # a count, times 2^coarseness: then the 2^11 of them to each side of zero span 8 mV
 _MOST_COARSENESS = const(4)  # whole counts
 _OFFSET_FADE_SHIFT = const(6)  # the offset loses 1/64 a sample
-_NUDGE_SHIFT = const(4)
+_LARGEST_AMOUNT = const(1 << 18)  # Q4 counts
+_MOST_AMOUNT_UNITS = const(255)
 
-_MARK_QRS = const(8)
-_MARK_NOVEL = const(16)
+# The zone of each 1/90 s from 0.2 s before R: 1 and 2 for P, 4 to 7 for QRS, 9 to 11 for T. Elsewhere it is 0.
+_ZONES = b"bbbbbccccccddddeeffgghhhiiiiiiijjjjjjjjjkkkkkkkkllllllllll"
+_NOVEL_QRS = const(12)  # the zones of a beat that takes no template; the next is for what follows its QRS complex
+_LONG_AGO = const(-1024)  # an R peak that gives no sample a zone
 
 # A template is coded with zeros before it and its last value after it, so that lifting leaves no ripple at its end.
 _TEMPLATE_LEVELS = const(4)
@@ -45,9 +57,10 @@ _LARGEST_UNIT = const(31)
 # Forms and contexts of tokens.
 _SIGNED = const(0x100)
 _RAW = const(0x200)
-_CHOICE = const(3)  # its value is 0 for the latest template, r + 2 for that of rank r > 0 in order of use, or these:
-_NO_TEMPLATE = const(1)
-_LOAD = const(2)
+_CHOICE = const(3)  # its value is a template's rank in order of use, or one of these:
+_NO_TEMPLATE = const(4)
+_LOAD = const(5)
+_AMOUNT = const(_SIGNED | 7)
 _SHIFT = const(_SIGNED | 4)
 
 # The state.
@@ -57,9 +70,14 @@ _LEAN = const(2)  # how far its R lies after a sample, Q4, -8 to 7
 _HELD = const(3)  # the template's last value, Q4 counts
 _OFFSET = const(4)  # Q4 counts
 _STEEPNESS = const(5)  # the sum of squared slopes that _lateness last went by
-_FIELDS = const(6)
+_AMOUNT_TAKEN = const(6)  # of the beat in hand, Q4 counts
+_VARIATION = const(7)  # where its variation lies among the templates ...
+_VARIED = const(8)  # ... and the entry of its template on which that begins
+_SPAN = const(9)
+_ENERGY = const(10)  # what _overlap last went by
+_FIELDS = const(11)
 
-# A beat that took a template and is not yet decoded is a list: the place in the templates where it begins, and these.
+# A beat that took a template and is not yet decoded is a list, with these among its entries.
 _FIRST = const(1)
 _PAST = const(2)
 
@@ -85,6 +103,26 @@ def _lateness(templates: ptr16, state: ptr32, wave: ptr32, place: int, first: in
 
 
 @micropython.viper
+def _overlap(templates: ptr16, state: ptr32, wave: ptr32, lag: int) -> int:
+    """Project what the template misses of the beat in hand on its variation, in slopes over `lag` samples.
+
+    The amount in counts is 2^16 times the result, over the energy.
+    """
+    energy = 0
+    overlap = 0
+    for n in range(0 - lag, state[_SPAN] + lag):
+        at = state[_VARIATION] + n
+        middle = templates[at] ^ 0x8000
+        bend = 2 * middle - (templates[at - lag] ^ 0x8000) - (templates[at + lag] ^ 0x8000)
+        energy += bend * (middle - 0x8000)
+        at = state[_VARIED] + n
+        shape = templates[at] + ((templates[at - 1] - templates[at + 1]) * state[_LEAN] >> 5) - _SHAPE_ZERO
+        overlap += bend * (wave[at - state[_ORIGIN]] - (shape << state[_COARSENESS]) >> 4) + 32 >> 6
+    state[_ENERGY] = energy
+    return overlap
+
+
+@micropython.viper
 def _predict(state: ptr32, wave: ptr32, kept: ptr32, templates: ptr16, first: int, past: int, opens: int, closes: int):
     """Take the prediction out of wave[first:past]. The template runs from `opens` up to `closes`.
 
@@ -102,6 +140,9 @@ def _predict(state: ptr32, wave: ptr32, kept: ptr32, templates: ptr16, first: in
             middle = templates[at]
             lean = (earlier * (templates[at - 1] - middle) + later * (templates[at + 1] - middle) + 256) >> 9
             shape = (middle + lean - _SHAPE_ZERO) << state[_COARSENESS]
+            at -= state[_VARIED]
+            if at >= 0 and at < state[_SPAN]:
+                shape += state[_AMOUNT_TAKEN] * ((templates[state[_VARIATION] + at] ^ 0x8000) - 0x8000) + 512 >> 10
             if n == opens:
                 state[_OFFSET] += state[_HELD] - shape
             state[_HELD] = shape
@@ -117,11 +158,11 @@ def _predict(state: ptr32, wave: ptr32, kept: ptr32, templates: ptr16, first: in
 
 @micropython.viper
 def _nudge(templates: ptr16, wave: ptr32, place: int, first: int, count: int, coarseness: int):
-    """Add to templates[place:] a sixteenth of the decoded wave[first:], less the line between its ends."""
+    """Add to templates[place:] 3/64 of the decoded wave[first:], less the line between its ends."""
     line = wave[first] << 6  # Q10 counts, within 2^27
     slope = ((wave[first + count - 1] - wave[first]) << 6) // count
     for n in range(count):
-        half_units = (wave[first + n] - (line >> 6)) >> (coarseness + _NUDGE_SHIFT - 1)
+        half_units = 3 * (wave[first + n] - (line >> 6)) >> coarseness + 5
         entry = templates[place + n] + ((half_units + 1) >> 1)
         if (entry >> 16) == 0:
             templates[place + n] = entry
@@ -129,10 +170,48 @@ def _nudge(templates: ptr16, wave: ptr32, place: int, first: int, count: int, co
 
 
 @micropython.viper
-def _mark(marks: ptr16, first: int, past: int, keep: int, mark: int):
-    """Clear all but the bits `keep` of some marks, and set the bits `mark`."""
+def _vary(
+    templates: ptr16, wave: ptr32, state: ptr32, first: int, place: int, variation: int, units: int, unit: int
+):  # fmt: skip
+    """Learn from the decoded wave[first:] of a beat that took `units` of a variation, which began at `place`.
+
+    With no units, the variation is made afresh from `wave`.
+    """
+    span = state[_SPAN]
+    weight = (units << 12) // (units * units + 18) if units else 256
+    line = wave[first] << 6
+    slope = ((wave[first + span] << 6) - line) // span
+    squares = 0
+    for n in range(span):
+        entry = (templates[variation + n] ^ 0x8000) - 0x8000 if units else 0
+        shape = templates[place + n] + ((3 * units * unit * entry >> state[_COARSENESS] + 15) + 1 >> 1)
+        if (shape >> 16) == 0:
+            templates[place + n] = shape
+        miss = ((wave[first + n] << 6) - line) // unit
+        entry += (1023 if miss > 1023 else -1023 if miss < -1023 else miss) * weight + 128 >> 8
+        templates[variation + n] = entry & 0xFFFF
+        squares += entry * entry
+        line += slope
+    root = 0
+    bit = 1 << 14
+    while bit:
+        if (root + bit) * (root + bit) <= squares:
+            root += bit
+        bit >>= 1
+    for n in range(variation, variation + span):
+        templates[n] = ((templates[n] ^ 0x8000) - 0x8000 << 11) // (root + 1) + 1 >> 1 & 0xFFFF
+
+
+@micropython.viper
+def _mark(marks: ptr16, zones: ptr8, first: int, past: int, peak: int, fs: int, novel: int):
+    """Give some samples their zones in the beat at `peak`, and no magnitude."""
+    pace = (90 << 16) // fs
     for n in range(first, past):
-        marks[n] = (marks[n] & keep) | mark
+        at = ((n - peak) * pace + 0x8000 >> 16) + 18
+        zone = zones[at] - 97 if at >= 0 and at < 58 else 0
+        if novel and zone > 3:
+            zone = _NOVEL_QRS + (zone >> 3)
+        marks[n] = marks[n] & 7 | zone << 3
 
 
 @micropython.viper
@@ -152,11 +231,12 @@ def template_sizes(fs: int) -> tuple:
 class Book:
     """The templates of one lead. Positions are indices into the lead's buffers, which `adapt` keeps up with."""
 
-    def __init__(self, bands: Bands, fs: int, nanovolts: int, work: ptr32, work_marks: ptr16) -> None:
-        self._bands = bands
-        self._fs = fs
-        self._work = work
-        self._marks = work_marks
+    def __init__(self, codec: "Codec", nanovolts: int, table: ptr16, marks: ptr16) -> None:
+        self._bands = codec.bands
+        self._fs = fs = codec.fs
+        self._work = codec.work
+        self._marks = memoryview(marks)[4 * codec.half - _BEFORE :]
+        self._table = table
         self._width = width = template_sizes(fs)[0]
         self._anchor = fs * 4 // 15 + fs // 60 + 2  # the 0.27 s before R, the largest shift, and the parabola's reach
         coarseness = 0
@@ -166,9 +246,15 @@ class Book:
         self._state[_COARSENESS] = coarseness
         self._means = Means(fs, width, self._anchor, coarseness)
         self._order = list(self._means.slots)  # the latest used first
-        self._templates = zeros("H", len(self._order) * width)
+        self._state[_SPAN] = fs // 7  # the QRS complex: 143 ms, from 62 ms before R
+        margin = 2 * (fs // 36)  # of zeros about each variation, which is as far as _overlap reads
+        size = len(self._order) * width + margin
+        for slot in self._order:
+            slot.variation = size
+            size += fs // 7 + margin
+        self._templates = zeros("H", size)
         self._waiting: list = []  # beats to be decoded, the oldest first
-        self._position = self._opens = self._closes = 0
+        self._position = self._opens = self._closes = self._peak = 0
 
     def start(self, position: int) -> None:
         """Begin a group: the decoder has no templates."""
@@ -177,21 +263,24 @@ class Book:
             slot.loaded = 0
         self._state[_HELD] = self._state[_OFFSET] = 0
         self._position = self._opens = self._closes = self._means.past = position
+        self._peak = _LONG_AGO
         self._waiting = []  # anew, as `Codec.beats` is
         self._bands.put(self._state[_COARSENESS], _RAW | 3)
 
-    def predict(self, wave: ptr32, kept: ptr32, past: int) -> None:
-        """Take the prediction out of `wave`, up to `past`."""
+    def predict(self, wave: ptr32, kept: ptr32, marks: ptr16, past: int) -> None:
+        """Take the prediction out of `wave`, and mark the zones, up to `past`."""
+        _mark(marks, _ZONES, self._position, past, self._peak, self._fs, self._opens == self._closes)  # type: ignore[arg-type]
         self._means.learn(wave, self._position, past)
         _predict(self._state, wave, kept, self._templates, self._position, past, self._opens, self._closes)
         self._position = past
 
-    def begin(self, wave: ptr32, marks: ptr16, peak: int, index: int, may_load: bool) -> bool:
+    def begin(self, wave: ptr32, peak: int, index: int, may_load: bool) -> bool:
         """Choose and code a template for the beat that starts here. Return whether another may still be loaded."""
-        state, means, fs, position = self._state, self._means, self._fs, self._position
+        state, means, position = self._state, self._means, self._position
         if self._closes > position:  # the beat before is cut short
             self._waiting[-1][_PAST] = position
-        self._closes = means.past = position
+        self._opens = self._closes = means.past = position
+        self._peak = peak
         state[_LEAN] = 0
 
         slot = means.match(wave, peak, self._work)
@@ -200,8 +289,6 @@ class Book:
         due = not means.novel and slot.beats >= _RELOAD_GROWTH * slot.loaded  # to be coded, or coded again
         takes_template = visible and means.alike and (may_load if due else slot.loaded)
 
-        # The QRS complex is taken to reach from 42 ms before R to 56 ms after it.
-        _mark(marks, peak - fs // 24, peak + fs // 18, -1, _MARK_QRS if takes_template else _MARK_QRS | _MARK_NOVEL)
         if takes_template:
             rank = self._order.index(slot)
             if rank:
@@ -210,8 +297,8 @@ class Book:
                 self._load(slot, rank, index)
                 may_load = False
             else:
-                self._bands.put(rank + _LOAD if rank else 0, _CHOICE)
-            peak = self._open(wave, slot, peak)
+                self._bands.put(rank, _CHOICE)
+            peak = self._open(wave, slot, peak, 3 * step_size(index) >> 3)
         else:
             self._bands.put(_NO_TEMPLATE, _CHOICE)
         if visible:
@@ -225,14 +312,17 @@ class Book:
         """
         state, waiting = self._state, self._waiting
         while waiting and waiting[0][_PAST] <= block:
-            place, first, past = waiting.pop(0)
+            place, first, past, varied, variation, units, unit = waiting.pop(0)
             _nudge(self._templates, wave, place, first + margin, past - first, state[_COARSENESS])
+            if units:
+                _vary(self._templates, wave, state, first + margin + varied - place, varied, variation, units, unit)
         for beat in waiting:
             beat[_FIRST] -= block
             beat[_PAST] -= block
         self._position -= block
         self._opens -= block
         self._closes -= block
+        self._peak = max(self._peak - block, _LONG_AGO)
         state[_ORIGIN] += block
         self._means.slide(block)
 
@@ -251,28 +341,31 @@ class Book:
         self._means.read(slot, _BEFORE, room, work)
         lift(work, _BEFORE, room - _BEFORE, _TEMPLATE_LEVELS, 0)
         bands.survey(work, _BEFORE, past, _TEMPLATE_LEVELS, index - finer)
-        _mark(self._marks, 0, room, 0, 0)
-        set_words(work, 0, _BEFORE, 0)  # its first words serve as the quantiser's state
+        _mark(self._marks, _ZONES, _BEFORE, past, _BEFORE + self._anchor, fs, 0)  # type: ignore[arg-type]
+        set_words(work, 0, _BEFORE, 0)
         set_words(work, past, room, 0)
-        bands.code(work, self._marks, work, _BEFORE, past, _TEMPLATE_LEVELS)
+        bands.code(work, self._marks, self._table, _BEFORE, past, _TEMPLATE_LEVELS)
         lift(work, _BEFORE, room - _BEFORE, _TEMPLATE_LEVELS, 1)
         _store(work, self._templates, slot.place, self._width, state[_COARSENESS])
         slot.loaded = slot.beats
+        slot.sign = 1
+        qrs = self._anchor - fs // 16
+        _vary(self._templates, work, state, _BEFORE + qrs, 0, slot.variation, 0, 2 * step_size(index))
 
-        # One unit of shift is to change the beat about as much as 1.25 steps of one coefficient do. In a template's
+        # One unit of shift is to change the beat about as much as 1.5 steps of one coefficient do. In a template's
         # units a shift of u / 16 changes it by u sqrt(steepness) / 2, and a Q6 step is step / 2^(coarseness + 2).
         # Only the steepness is wanted here, for which the level start of `work` will do as the beat.
-        _lateness(self._templates, state, work, slot.place + self._anchor - fs // 16, 0, fs // 7)
-        wanted = ((5 * step_size(index)) >> (state[_COARSENESS] + 3)) ** 2
+        _lateness(self._templates, state, work, slot.place + qrs, 0, fs // 7)
+        wanted = ((6 * step_size(index)) >> (state[_COARSENESS] + 3)) ** 2
         slot.unit = 1
         while slot.unit < _LARGEST_UNIT and slot.unit * (slot.unit + 1) * state[_STEEPNESS] < wanted:
             slot.unit += 1
         bands.put(slot.unit, _RAW | 5)
 
-    def _open(self, wave: ptr32, slot: Slot, peak: int) -> int:
-        """Find and code the beat's shift, and begin its template. Return the sample nearest to its R peak."""
+    def _open(self, wave: ptr32, slot: Slot, peak: int, grain: int) -> int:
+        """Code the beat's shift and its amount of variation, in units of `grain`. Return the sample nearest to R."""
         state, fs, unit = self._state, self._fs, slot.unit
-        before, count = fs // 16, fs // 7  # the QRS complex: 143 ms, from 62 ms before R
+        before, count = fs // 16, state[_SPAN]
         place = slot.place + self._anchor - before
         most = 16 * (fs // 60 + 1)  # Q4 samples, as are all shifts: about 17 ms
         shift = 16 * self._means.shift
@@ -285,7 +378,8 @@ class Book:
                 break
             if abs(rest) <= _NEAR_ENOUGH:
                 break
-        units = (shift + (unit >> 1)) // unit
+        units = (8 * abs(shift) + 3 * unit) // (8 * unit)  # rounded towards the cheaper number
+        units = -units if shift < 0 else units
         if abs(units * unit) > most:
             units += 1 if units < 0 else -1
         self._bands.put(units, _SHIFT)
@@ -294,7 +388,15 @@ class Book:
         state[_LEAN] = units * unit - 16 * whole
         origin = peak + whole - self._anchor  # the sample on which the template's first entry falls
         state[_ORIGIN] = slot.place - origin
-        self._opens = self._position
         self._closes = origin + self._width - 1
-        self._waiting.append([self._opens + state[_ORIGIN], self._opens, self._closes])
+
+        state[_VARIED], state[_VARIATION] = place, slot.variation
+        amount = (_overlap(self._templates, state, wave, fs // 36) << 10) // ((state[_ENERGY] >> 10) + 1)
+        units = min((abs(amount) + 2 * grain // 5) // grain, _MOST_AMOUNT_UNITS, _LARGEST_AMOUNT // grain)
+        units = -units if amount < 0 else units
+        self._bands.put(units * slot.sign, _AMOUNT)
+        slot.sign = -1 if units < 0 else 1
+        state[_AMOUNT_TAKEN] = units * grain
+        first = self._opens
+        self._waiting.append([first + state[_ORIGIN], first, self._closes, place, slot.variation, units, grain])
         return peak + whole

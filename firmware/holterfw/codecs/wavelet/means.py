@@ -1,4 +1,4 @@
-"""The encoder's memory of one lead's beats: a running mean for each of four shapes. The decoder has none of this.
+"""The encoder's memory of one lead's beats: a running mean for each of three shapes. The decoder has none of this.
 
     slope(x, n)    = x[n + lag] - x[n]                                  over 22 ms
     distance(mean) = sum of |slope(beat, n) - slope(mean, n - shift)|   every second n, from R - 90 ms to R + 180
@@ -19,14 +19,15 @@ from holterfw.history import zeros
 from holterfw.viper import ptr16, ptr32
 
 _SHAPE_ZERO = const(32768)
-_SLOTS = const(4)
+_SLOTS = const(3)  # the format has four: the last takes 1.4 KB, and saves about a hundredth of the bits
 _LARGEST_SHIFT = const(2)  # samples each way; with 0, three shifts are tried
 
 _ONE_BEAT = const(256)  # a slot's weight counts its recent beats, Q8
+_TRUSTED = const(4 * _ONE_BEAT)
 _FADE_SHIFT = const(6)  # it loses 1/64 at each beat, so stays under 64 beats, and never comes back to 0
 _USUAL_SHIFT = const(4)  # the usual distance is a mean over 2^4 beats ...
 _USUAL_GROWTH = const(256)  # ... in which none counts for more than twice that mean and this, so that it can leave 0
-_SETTLED_BEATS = const(32)  # from then on a mean moves by 1/32, and learns from every fourth beat only
+_SETTLED_BEATS = const(32)  # from then on a mean moves by 1/32
 _ROOT_TWO = const(90)  # Q6
 
 # The state. The first three stay as they are.
@@ -72,6 +73,8 @@ def _search(
                 distance += miss if miss > 0 else 0 - miss
                 at += 2
                 n += 1
+            if weights[slot] < _TRUSTED:  # or a stray beat's mean would take beats from a better one
+                distance += distance >> 3
             if distance < least:
                 least = distance
                 state[_NEAREST_SLOT] = slot
@@ -116,6 +119,8 @@ class Slot:
         self.number = number
         self.place = number * width  # of both, in their arrays
         self.unit = 1  # of a beat's shift against the template: Q4 samples, 1 to 31
+        self.variation = 0  # the place of that in the templates' array
+        self.sign = 1  # -1 if its last beat took a negative amount of the variation
         self.empty(width)
 
     def empty(self, width: int) -> None:
@@ -159,9 +164,9 @@ class Means:
         self.size = size = state[_SIZE]
         self.shift = state[_NEAREST_SHIFT]
         self.alike = 10 * distance < 9 * size
-        # A mean that leaves over 5/8 of the size is of another shape, unless noise does that to every beat: so the
+        # A mean that leaves over 3/4 of the size is of another shape, unless noise does that to every beat: so the
         # distance must also be half as much again as is usual.
-        far = 8 * distance > 5 * size and 2 * distance > 3 * self._usual
+        far = 4 * distance > 3 * size and 2 * distance > 3 * self._usual
         self.novel = far or not (self.alike or self.weights[state[_NEAREST_SLOT]])
         return self.slots[state[_NEAREST_SLOT]]
 
@@ -174,8 +179,6 @@ class Means:
             weights[slot.number] = 0
         weights[slot.number] += _ONE_BEAT
         slot.beats += 1
-        if slot.beats >= _SETTLED_BEATS and slot.beats & 3:
-            return
         at, apart = max(peak - fs // 9, first), fs // 90  # the PR level: four samples 11 ms apart, from 110 ms before R
         state[_LEVEL] = (wave[at] + wave[at + apart] + wave[at + 2 * apart] + wave[at + 3 * apart]) >> 2
         state[_ORIGIN] = slot.place + self._anchor - peak

@@ -4,7 +4,7 @@ One step throughout gives the fewest bits for an error, so the allowance is spen
 over a block, in counts^2, and steps as indices, 8 to the octave:
 
     share   what the bound allows a block
-    aim   = share + (credit - reserve) * block / horizon            within share / 4 and 2 * share
+    aim   = share + (credit - reserve) * block / horizon            within share / 4 and 1.5 share
     wish  = index(RMS error allowed) + lift + 13 ln(aim / share)
     lift += gain * (aim - error) / aim                              learns the step that this signal's error takes
 
@@ -102,7 +102,7 @@ class Steer:
             reserve = (share * self._blocks) >> 3  # an eighth of what the horizon allows
             limit = credit + share - (share >> 2)  # a PRD lends nothing, and the block's own share is only a guess
         aim = share + (credit - reserve) * block // max(horizon, block >> 1)
-        aim = max(share >> 2, min(aim, 2 * share)) + 1
+        aim = max(share >> 2, min(aim, share + (share >> 1))) + 1
         if horizon < 2 * block:  # no later block could make up for this one
             limit = aim
         return aim, max(limit, share >> 2)

@@ -22,7 +22,8 @@ MODULES = {
     "fractal": "blocks",
     "wavelet-fractal": "blocks",
 }
-_LATER = {("lossless", 2): "lossless2"}  # by the version of the format from which on they replace those above
+# By the version of the format from which on they replace those above.
+_LATER = {("lossless", 2): "lossless2", ("wavelet", 2): "wavelet"}
 
 
 def version(name: str) -> int:

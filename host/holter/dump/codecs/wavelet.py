@@ -1,4 +1,4 @@
-"""The decoder of the wavelet codec (docs/format-wavelet.md)."""
+"""The decoder of the wavelet codec (docs/format-wavelet.md), in both of its versions."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ from holter.dump.groups import Packet
 _SOURCE = Path(__file__).with_suffix(".c")
 _DECLARATIONS = """
 int decode(const uint8_t *data, const int64_t *sizes, const int64_t *counts, int frames, int closes,
-           const int64_t *peaks, int beats, int fs, int leads, int32_t *out, int length);
+           const int64_t *peaks, int beats, int version, int fs, int leads, int32_t *out, int length);
 """
 _NO_MEMORY = 2
 
@@ -32,7 +32,9 @@ def decode(description: Description, packets: Sequence[Packet]) -> npt.NDArray[n
     frames = [ffi.from_buffer("int64_t[]", numbers) for numbers in (sizes, counts)] + [len(packets), packets[-1].closes]
     beats = ffi.from_buffer("int64_t[]", peaks), len(peaks)
     samples = ffi.from_buffer("int32_t[]", out), length
-    status = lib.decode(data, *frames, *beats, round(description.fs), len(description.leads), *samples)
+    status = lib.decode(
+        data, *frames, *beats, description.version, round(description.fs), len(description.leads), *samples
+    )
     if status == _NO_MEMORY:
         raise MemoryError
     if status:
