@@ -126,7 +126,7 @@ class Reading:
             kind: np.divide(own, self.fs).tolist() for kind, own in self.rejected.items() if kind != events.UNPROVEN
         }
         measured = self.families, self.st_uv, self.outlines_uv
-        return trend(self.samples / self.fs, *measured, np.flatnonzero(conducted), rejected, self.memo)
+        return trend(self.samples / self.fs, *measured, conducted, rejected, self.memo)
 
     @cached_property
     def averages(self) -> Averages | None:

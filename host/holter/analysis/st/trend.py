@@ -68,12 +68,12 @@ def trend(
     rejected: Mapping[str, Sequence[tuple[float, float]]] | None = None,
     memo: Memo = FORGETFUL,
 ) -> Trend:
-    """Make the trend from the `conducted` rows of beats at `seconds`, with their families and `levels.measure`.
+    """Make the trend from those that are `conducted` of the beats at `seconds`, with their families and `levels.measure`.
 
     `rejected` has the seconds of the episodes and shifts that a person has rejected, by `of_lead`.
     """
-    used = np.arange(len(seconds)) if conducted is None else conducted
-    times, keys, level_uv, shapes = _values(seconds, families, levels, outlines, used, memo)
+    conducted = np.ones(len(seconds), bool) if conducted is None else conducted
+    times, keys, level_uv, shapes = _values(seconds, families, levels, outlines, conducted, memo)
 
     def struck(kind: str, lead: int, margin: float) -> np.ndarray:
         ends = np.reshape((rejected or {}).get(of_lead(kind, lead), ()), (-1, 2)) + np.array([-margin, margin])
@@ -94,18 +94,27 @@ def trend(
 
 
 def _values(
-    seconds: np.ndarray, families: np.ndarray, levels: np.ndarray, outlines: np.ndarray, used: np.ndarray, memo: Memo
+    seconds: np.ndarray,
+    families: np.ndarray,
+    levels: np.ndarray,
+    outlines: np.ndarray,
+    conducted: np.ndarray,
+    memo: Memo,
 ) -> tuple[np.ndarray, ...]:
     """The time of each value, a key that stands for its beats, its ST levels, and its shape."""
-    own = memo.of(
-        "ST keys",
-        (seconds, families),
-        lambda: scrambled(scrambled(seconds.view(np.uint64)) + families.astype(np.uint64)),
-    )
-    seconds, so_far = seconds.take(used), np.concatenate([np.zeros(1, np.uint64), np.cumsum(own.take(used))])
-    # A window's edges and those of its step all lie on one grid, so that a single search finds them all.
-    grid = np.arange(-1, 4 * (seconds.max(initial=0) // STEP_SECONDS + 1) + 2) * (STEP_SECONDS / 4)
-    places = np.searchsorted(seconds, grid)
+
+    def placed() -> tuple[np.ndarray, np.ndarray]:
+        # A window's edges and those of its step all lie on one grid, so that a single search finds them all.
+        grid = np.arange(-1, 4 * (seconds.max(initial=0) // STEP_SECONDS + 1) + 2) * (STEP_SECONDS / 4)
+        return np.searchsorted(seconds, grid), scrambled(
+            scrambled(seconds.view(np.uint64)) + families.astype(np.uint64)
+        )
+
+    among_all, own = memo.of("ST beats", (seconds, families), placed)
+    used, before = np.flatnonzero(conducted), np.zeros(len(seconds) + 1, np.int32)
+    np.cumsum(conducted, out=before[1:])
+    places, so_far = before.take(among_all), np.zeros(len(used) + 1, np.uint64)
+    np.cumsum(own.take(used), out=so_far[1:])
     steps = np.flatnonzero(np.diff(places[1::4]))
     times, low, high = (steps + 0.5) * STEP_SECONDS, places[4 * steps], places[4 * steps + 6]
     keys = so_far[high] - so_far[low] + scrambled(steps)
