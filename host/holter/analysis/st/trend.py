@@ -68,7 +68,7 @@ def trend(
     rejected: Mapping[str, Sequence[tuple[float, float]]] | None = None,
     memo: Memo = FORGETFUL,
 ) -> Trend:
-    """Make the trend from those that are `conducted` of the beats at `seconds`, with their families and `levels.measure`.
+    """Make the trend from the `conducted` beats among those at `seconds`, with their families and `levels.measure`.
 
     `rejected` has the seconds of the episodes and shifts that a person has rejected, by `of_lead`.
     """
