@@ -33,14 +33,15 @@ class Repeated(Recording):
 def reading(once: Reading, times: int) -> Reading:
     """Each family has its beats of every round, as it would if the whole were read."""
     starts = range(0, times * once.length, once.length)
+    arrays: dict[str, Any] = {
+        name: np.add.outer(starts, getattr(once, name)).ravel() for name in ("samples", "blocked")
+    }
+    for name in ("labels", "families", "st_uv", "outlines_uv"):
+        arrays[name] = np.concatenate([getattr(once, name)] * times)
     return replace(
         once,
         length=times * once.length,
-        **{name: np.add.outer(starts, getattr(once, name)).ravel() for name in ("samples", "blocked")},
-        **{
-            name: np.concatenate([getattr(once, name)] * times)
-            for name in ("labels", "families", "st_uv", "outlines_uv")
-        },
+        **arrays,
         rhythms={name: merge(_spans(own, starts)) for name, own in once.rhythms.items()},
         unreadable=merge(_spans(once.unreadable, starts)),
         gaps=merge(_spans(once.gaps, starts)),
