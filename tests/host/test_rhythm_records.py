@@ -16,7 +16,7 @@ from holterlab.train.rhythm.examples import fold_of
     [
         ("mitdb/231", 90, 240, "AV block", 80),
         ("mitdb/201", 300, 480, "AF", 90),
-        ("mitdb/207", 1730, 1805, "SVT", 85),
+        ("mitdb/209", 520, 640, "SVT", 85),
         ("mitdb/223", 560, 660, "VT", 75),
         ("cudb/cu01", 170, 270, "VF", 90),
     ],

@@ -50,11 +50,13 @@ class Sizes(NamedTuple):
 
     activity: Floats
     displacement: Floats  # of its level from that before those beats
+    tallest: Floats  # its activity on the lead where that is greatest
 
     @classmethod
     def of(cls, cells: Cells, beats: NDArray[np.int64]) -> "Sizes":
         """`beats` are cells. Only those in plain signal are measured."""
         beats, least = beats[cells.plain[beats]], np.full((2, len(cells)), np.inf, np.float32)
+        tallest = np.zeros(len(cells), np.float32)
         for activity, hum, level in zip(cells.activity.T, cells.hum.T, cells.level.T, strict=True):
             heights = np.max([activity.take(beats + by, mode="clip") for by in (-1, 0, 1)], axis=0)
             seen = beats[heights > 100 * DEAD_MV]
@@ -73,8 +75,8 @@ class Sizes(NamedTuple):
             # Mains counts where it is far above what it was among the beats, as when a lead comes loose. A sine's
             # height is pi times its mean size.
             own = np.maximum(activity, np.pi * (hum - 2 * usual_hum)), np.abs(level - baseline) + 0 * activity
-            least = np.fmin(least, np.array(own) / qrs)
-        return cls(*least)
+            least, tallest = np.fmin(least, np.array(own) / qrs), np.fmax(tallest, activity / qrs)
+        return cls(least[0], least[1], tallest)
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,10 @@ def _odds(
         np.searchsorted(cells.at(waves.qrs.onset), firsts - _T_WAVE)
     ]
     swung = (count(sizes.displacement > _SWUNG, firsts - _T_WAVE, firsts + CELLS) > 0) & (widths < _WIDE * waves.fs)
-    overloaded |= swung & (count(sizes.displacement > _SWUNG / 2, firsts, np.minimum(firsts + _ONSET, pasts)) > 1)
-    fading_in = ends & (lengths < _RECOVERY) & (count(sizes.activity >= _HIDING, pasts, pasts + 3) == 0)
+    overloaded |= swung & (
+        count(still & (sizes.displacement > _SWUNG / 2), firsts, np.minimum(firsts + _ONSET, pasts)) > 1
+    )
+    fading_in = ends & (lengths < _RECOVERY) & (count(sizes.tallest >= _HIDING, pasts, pasts + 3) == 0)
     jostled = (settles - firsts > CELLS) & ((lengths > _PROLONGED) | ~ends)
     signs = (
         (_STRONG, go_on),
