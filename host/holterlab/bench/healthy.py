@@ -69,7 +69,7 @@ def findings(reading: Reading) -> Counter[str]:
 
 def _measure(data: Path, hours: float, options: dict[str, Any], number: int) -> dict[str, Counter[str]]:
     made = made_up(data, number, hours)
-    sources = {
+    sources: dict[str, Path | Source] = {
         "recorded": datasets.HEALTHY.paths(data)[number],
         "made up": Source.from_millivolts(made.signal, made.fs),
     }

@@ -39,7 +39,7 @@ def size(waves: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i", waves, waves) / waves.shape[-1]) + np.float32(TINY)
 
 
-def log(sizes: Floats) -> Floats:
+def log(sizes: np.ndarray) -> Floats:
     """Return the logarithm of sizes, of which those too small to resolve are all alike."""
     return np.log(sizes + _FLOOR)
 

@@ -99,7 +99,7 @@ def _bridge(lead: Floats) -> Indices:
     """Draw straight lines across a circular lead's gaps, centre it, and return the gaps as [gap, first and past]."""
     unknown = ~np.isfinite(lead)
     gaps = np.flatnonzero(np.diff(unknown, prepend=False, append=False)).reshape(-1, 2)
-    edges = (gaps - [1, 0]).ravel() % len(lead)
+    edges = np.ravel(gaps - np.array([1, 0], np.int64)) % len(lead)
     edges, holes = edges[~unknown[edges]], np.flatnonzero(unknown)
     lead[holes] = np.interp(holes, edges, lead[edges], period=len(lead)) if len(edges) else 0
     lead -= lead.mean()

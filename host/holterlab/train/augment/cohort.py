@@ -149,8 +149,8 @@ def labelled(strip: strips.Strip) -> Annotated:
     A beat is N if it is like the median one and on time, V if it is unlike it and the strip is said to have V beats,
     and otherwise Q. So these labels are a rule's, and serve only to cut out waves.
     """
-    signal, fs = strip.read()
-    signal, _ = channel.resampled(np.nan_to_num(signal), fs, rate := 200)
+    given, fs = strip.read()
+    signal, _ = channel.resampled(np.nan_to_num(given), fs, rate := 200)
     qrs = dsp.sosfiltfilt(band_pass(4, 30, rate), signal, axis=0)
     energy = ndimage.gaussian_filter1d((qrs**2).sum(axis=1), 0.03 * rate)
     beats = dsp.find_peaks(energy, height=0.25 * np.quantile(energy, 0.95), distance=0.28 * rate)[0]

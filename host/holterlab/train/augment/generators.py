@@ -51,4 +51,5 @@ def oscillation(rng: Rng, time: Signal, fs: float, hertz: tuple[float, float] = 
 def flutter(rng: Rng, time: Signal, cycle: float) -> Signal:
     """Return the saw of atrial flutter, with a tooth every `cycle` seconds."""
     phase = 2 * np.pi * time / cycle
-    return sum(rng.uniform(0.4, 1) ** (n - 1) / n * np.sin(n * phase + rng.normal(0, 0.6)) for n in (1, 2, 3))
+    harmonics = [rng.uniform(0.4, 1) ** (n - 1) / n * np.sin(n * phase + rng.normal(0, 0.6)) for n in (1, 2, 3)]
+    return np.sum(harmonics, axis=0)

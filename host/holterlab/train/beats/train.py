@@ -82,7 +82,8 @@ def table(recordings: Sequence[Examples], posteriors: Sequence[Floats]) -> Table
         cuts = recordings[number].cuts
         return Features.of(cuts, posteriors[number])
 
-    some, scales = [features(number) for number in range(0, len(recordings), _SAMPLED)], {}
+    some = [features(number) for number in range(0, len(recordings), _SAMPLED)]
+    scales: dict[str, Floats] = {}
     for name, parts in (("beat", [each.beat for each in some]), ("lead", [each.leads[each.seen] for each in some])):
         values = np.concatenate(parts)
         scales |= {f"{name}.mean": values.mean(axis=0), f"{name}.deviation": values.std(axis=0) + _LEAST_DEVIATION}

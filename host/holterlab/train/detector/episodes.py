@@ -55,7 +55,8 @@ class Episodes:
             number = max(rng.integers(len(self._records), size=3), key=lambda number: self._wide[number].size)
             near = int(rng.choice(self._wide[number])) if self._wide[number].size else None
         cut = self._records[number].excerpt(rng, _SECONDS, near)
-        signal, choice = cut.signal - np.median(cut.signal, axis=0), rng.random()
+        signal: Signal = cut.signal - np.median(cut.signal, axis=0)
+        choice = rng.random()
         if choice < 0.33:
             signal = signal[:, [int(choice > 0.25)]]
         elif choice < 0.55:
@@ -68,7 +69,8 @@ class Episodes:
 
     def _spoiled(self, recording: Annotated) -> Episode:
         rng, fs, heights = self._rng, round(recording.fs), recording.heights()
-        signal, beats = recording.signal.astype(np.float64), recording.beats
+        signal: Signal = recording.signal.astype(np.float64)
+        beats = recording.beats
         if rng.random() < 0.25:
             gain = log_uniform(rng, 2, 14) ** rng.choice([-1, 1])
             signal[self._span(signal, fs, 8, 40), : rng.choice([1, 2, 2, 2])] *= gain
