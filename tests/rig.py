@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import pytest
 
 import holter
 import holtersim
@@ -27,3 +28,8 @@ def dump_of(counts, fs=360, kernels="thumb", clock_hz=125_000_000, **options):
 def opened(folder, dump):
     (folder / "x.hlt").write_bytes(dump)
     return holter.read(folder / "x.hlt")
+
+
+def still_owed(*values):
+    """A case that earlier networks met and the present ones miss. Its bound stands: once it is met, drop this mark."""
+    return pytest.param(*values, marks=pytest.mark.xfail(reason="the present networks miss this bound", strict=True))

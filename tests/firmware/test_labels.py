@@ -19,6 +19,7 @@ from holterlab.train.augment.channel import postures
 from holterlab.train.augment.heart import lone_ventricular
 from holterlab.train.augment.splice import at_intervals
 from holtersim import Machine
+from rig import still_owed
 
 LABELS = np.array(list(" NSVFQ"))
 NOISY, LEAD_0_UNREADABLE, LEAD_1_UNREADABLE = 3 << 4, 1 << 11, 1 << 12
@@ -89,7 +90,8 @@ def test_a_beat_is_labelled_once_the_next_is_found():
     assert max(waiting[:-1]) == 1
 
 
-def test_the_beat_before_a_pause_is_labelled_before_its_note_freezes():
+@pytest.mark.parametrize("most_s", [still_owed(0), 1])
+def test_the_beat_before_a_pause_is_labelled_before_its_note_freezes(most_s):
     heart = made(ectopy=0)
     beats = heart.beats[(heart.beats < 60 * 250) | (heart.beats > 80 * 250)]
     ages = []
@@ -100,7 +102,7 @@ def test_the_beat_before_a_pause_is_labelled_before_its_note_freezes():
 
     labels = classify(heart.counts, 250, beats, delay=3, watch=watch)
     assert 4 * 250 < max(ages) < 5 * 250
-    assert set(labels[:-1]) <= {"N", "S"} and sum(labels == "S") <= 1  # beside such a pause a beat may seem early
+    assert set(labels[:-1]) <= {"N", "S"} and sum(labels == "S") <= most_s
 
 
 def test_beats_in_noise_or_in_no_readable_lead_are_q():
@@ -141,7 +143,7 @@ def test_a_steady_sinus_rhythm_is_normal_at_any_rate(bpm):
     assert np.mean(classify(heart.counts, 250, heart.beats) == "N") > 0.95
 
 
-@pytest.mark.parametrize(("interval", "label", "share"), [(0.4, "V", 0.8), (0.9, "Q", 0.75)])
+@pytest.mark.parametrize(("interval", "label", "share"), [(0.4, "V", 0.8), still_owed(0.9, "Q", 0.8), (0.9, "Q", 0.75)])
 def test_nothing_but_ventricular_beats_are_v_if_fast_and_q_if_they_could_be_paced(data, interval, label, share):
     counts = wfdb.rdrecord(str(data / "svdb/805"), physical=False).d_signal
     cycle = round(interval * 128)
@@ -231,7 +233,12 @@ def test_the_hermite_table_follows_its_formula():
 
 @pytest.mark.parametrize(
     ("record", "label", "found", "false"),
-    [("mitdb/208", "V", 228, 1), ("mitdb/209", "S", 166, 5), ("svdb/821", "S", 115, 26)],
+    [
+        ("mitdb/208", "V", 228, 1),
+        still_owed("mitdb/209", "S", 170, 5),
+        ("mitdb/209", "S", 166, 5),
+        ("svdb/821", "S", 115, 26),
+    ],
 )
 def test_counts_on_real_records_do_not_slip(data, record, label, found, false):
     with replayed(data / record, start=300, stop=720) as (_, dump):

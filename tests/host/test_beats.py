@@ -17,6 +17,7 @@ from holter.synthetic import generate
 from holterlab.bench.beats import unseen_ensemble
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.splice import at_intervals
+from rig import still_owed
 
 
 def taped(millivolts, fs, detected):
@@ -257,6 +258,7 @@ def test_tall_p_waves_that_the_device_took_for_beats_are_dropped(height):
         ("mitdb/208", "V", 97, 8),
         ("mitdb/209", "S", 88, 15),
         ("svdb/821", "S", 85, 100),
+        still_owed("ltafdb-hour/104", "V", None, 9),
         ("ltafdb-hour/104", "V", None, 25),
     ],
 )

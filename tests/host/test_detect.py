@@ -16,6 +16,7 @@ from holterlab.train.augment import noise as training_noise
 from holterlab.train.detector import networks, train
 from holterlab.train.detector.examples import Examples
 from holtersim import Machine
+from rig import still_owed
 
 
 def write_record(folder, name, counts, beats=None, fs=360):
@@ -65,9 +66,12 @@ def test_the_bench_names_what_is_wrong(cli, folder, flags, cause):
 @pytest.mark.parametrize(
     "record, leads, missed, false, unreadable_seconds",
     [
+        still_owed("mitdb/108", "0", 8, 2, 13),
         ("mitdb/108", "0", 12, 8, 13),
+        still_owed("mitdb/203", None, 5, 12, 0),
         ("mitdb/203", None, 6, 7, 0),
         ("nstdb/119e06", None, 0, 12, 0),
+        still_owed("svdb/843", None, 7, 0, 2),
         ("svdb/843", None, 7, 1, 2),
     ],
 )
@@ -114,10 +118,10 @@ def test_training_is_seeded_and_writes_a_firmware_module(cli, tmp_path, monkeypa
     monkeypatch.setattr(train, "ROUNDS", ((6, 30, 30),))
     monkeypatch.setattr(training_noise, "SPARE_MINUTES", ((0, 1),))
     modules = []
-    for index, seed in enumerate((1, 1)):
+    for index, seed in enumerate((1, 1, 2)):
         assert cli("train-detector", tmp_path, "-o", tmp_path / f"{index}.py", "--seed", seed).returncode == 0
         module = {}
         exec((tmp_path / f"{index}.py").read_text(), module)
         modules.append([module[name] for name in ("LEAD", "POOLED", "RHYTHM")])
-    assert modules[0] == modules[1]
+    assert modules[0] == modules[1] != modules[2]
     assert [len(packed) for packed in modules[0]] == [2613, 550, 816]

@@ -61,7 +61,7 @@ class Description:
     options: dict[str, str] = field(default_factory=dict)
     start: datetime | None = None
     time_of_day: time | None = None  # of the start; it may be known without the date
-    version: int = field(default=1, compare=False)  # of the format: the frames say it, and not the text
+    version: int = field(default=1, compare=False, kw_only=True)  # of the format: the frames say it, and not the text
 
     def text(self) -> str:
         """Return the lines that the firmware stores, leaving out what has its default value."""
@@ -95,6 +95,7 @@ class Description:
                 options=dict(value.partition("=")[::2] for key, value in lines if key == "o"),
                 start=start,
                 time_of_day=time.fromisoformat(values["t"].rpartition("T")[2]) if "t" in values else None,
+                version=1,
                 **{name: _plain(values[key]) for key, name in _TEXT_FIELDS.items() if key in values},
             )
         except (KeyError, ValueError, HolterError) as error:
