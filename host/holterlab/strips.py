@@ -92,8 +92,8 @@ def _listed(folder: Path) -> Iterator[Strip]:
             yield _strip(folder / record, re.findall(r"'([^']+)'", codes), _CODES, patient.removesuffix(".0"))
     elif (table := folder / "REFERENCE.csv").is_file():
         paths = {path.stem: path.with_suffix("") for path in folder.rglob("*.mat")}
-        for record, *labels in _rows(table, "Recording", "First_label", "Second_label", "Third_label"):
-            yield _strip(paths.get(record, folder / record), labels, _CPSC)
+        for record, *diagnoses in _rows(table, "Recording", "First_label", "Second_label", "Third_label"):
+            yield _strip(paths.get(record, folder / record), diagnoses, _CPSC)
     else:
         for header in folder.rglob("[!.]*.hea"):
             if line := re.search(r"^#\s*Dx:(.*)", header.read_text(encoding="latin-1"), re.MULTILINE):
