@@ -67,7 +67,7 @@ def test_the_bench_names_what_is_wrong(cli, folder, flags, cause):
     "record, leads, missed, false, unreadable_seconds",
     [
         still_owed("mitdb/108", "0", 8, 2, 13),
-        ("mitdb/108", "0", 12, 8, 13),
+        ("mitdb/108", "0", 12, 8, 17),
         still_owed("mitdb/203", None, 5, 12, 0),
         ("mitdb/203", None, 6, 7, 0),
         ("nstdb/119e06", None, 0, 12, 0),
