@@ -63,8 +63,9 @@ class Clock:
         """Count the sleep within as the calling firmware's cycles, for a driver that waits in a loop."""
         idle = self.idle
         yield
+        busy = self.busy
         self.ledger.spend(self.idle - idle)
-        self.idle = idle
+        self.idle -= self.busy - busy  # for a caller that is not priced, the time passes all the same
 
     def _idle_until(self, seconds: float) -> None:
         self.idle = max(self.idle, int((seconds - self._origin) * self.hz) + 1 - self.busy)
