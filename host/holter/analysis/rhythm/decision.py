@@ -34,6 +34,7 @@ DRIVES |= {names.SVT: 3}
 _SHORTEST_VF = 3 * CELLS  # and VT that is known by the signal, and not by its beats
 _SLIVER = 2 * CELLS  # too short to call noise by its looks
 _ISLAND = 4 * CELLS  # a silence with noise on both sides must last this long to be believed
+_GLIMPSE, _LONG_NOISE = 3 * CELLS, 10 * CELLS  # and so must beats, between such long stretches of noise
 
 _FLAT_MV = 0.05  # an empty trace is called flat below this, and noisy above
 _SHORTEST_AF_SECONDS = 8
@@ -129,6 +130,7 @@ def _unreadable(
     }
     blind = np.logical_or.reduce([missing, *causes.values()])
     causes["noisy"] |= mostly(joined(blind, _ISLAND) & ~blind, silences.silent, 1)
+    causes["noisy"] |= joined(lasting(causes["noisy"], _LONG_NOISE), _GLIMPSE) & ~blind
 
     vf, taken, quality = cells.spans(shown[names.VF]), list(cells.absent), []
     for cause, mask in causes.items():
