@@ -76,7 +76,8 @@ def replay(
         return
 
     if output.lower().endswith(".hlt") and not into_folder:
-        raise HolterError(f"-o {output} names one dump, but each recording needs its own; name a folder")
+        many = f"{source} is a folder" if len(sources) == 1 else f"there are {len(sources)} recordings"
+        raise HolterError(f"{many}, but -o {output} names one dump; name a folder for the dumps")
     with common.progress_bar("replaying") as progress:
         rows = batch.replay_many(sources, output, **flags, progress=progress)
     for row in rows:
