@@ -69,7 +69,7 @@ RECIPES = {
         ("firmware/holterfw/frontends/clone.py", "from holterfw.frontends.rp2_adc import Source\n"),
         ("firmware/holterfw/frontends/__init__.py", "DRIVERS = (", '"clone", '),
         ("sim/holtersim/fast/models/boot.py", "models = {", '"clone": self._add_rp2_adc, '),
-        ("sim/holtersim/board/rp2040/board.py", "front_ends = {", '"clone": self._add_ad8232, '),
+        ("sim/holtersim/board/rp2040/board.py", '"ads1292r": self._add_ads1292r, ', '"clone": self._add_ad8232, '),
     ],
     "A rhythm event": [
         ("host/holter/analysis/events/cycles.py", LONG_CYCLES),

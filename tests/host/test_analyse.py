@@ -58,7 +58,7 @@ def test_the_report_is_of_the_hosts_reading_and_says_where_its_start_came_from(d
     said = json.loads(cli("report", dump, "-o", tmp_path / "r.html", *flags).stdout)
     assert said["reading"] == "host" and said["findings"][0]["text"].startswith("1 episode of")
     assert "08:17:" in said["findings"][0]["text"] and "VF" in [strip["kind"] for strip in said["strips"][:2]]
-    assert "Start, given" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "08:15:00 (given)" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_clearing_vf_brings_back_the_devices_beats(dump):

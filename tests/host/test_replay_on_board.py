@@ -35,7 +35,7 @@ def test_each_board_finds_the_inputs_beats_at_its_own_rate(name, record, cli, tm
 
 
 def test_faults_are_injected_from_the_command_line(record, cli, tmp_path):
-    flags = ["--power-cut", "0:40", "--stall", "400", "--lead-off", "50-55", "--press", "60,65", "--leads", 1]
+    flags = ["--power-cut", "0:40", "--stall", "400", "--lead-off", "50-55", "--press", "60,62,65", "--leads", 1]
     done = cli("replay", record[0], "-o", tmp_path / "x.hlt", "--frontend", "board", *flags, "--json")
     assert json.loads(done.stdout)["later_recordings"] == [str(tmp_path / "x.2.hlt")]
     assert "power cut at 0:00:40" in done.stderr
@@ -43,7 +43,8 @@ def test_faults_are_injected_from_the_command_line(record, cli, tmp_path):
     began = float(second.description.options["from"])
     assert (first.ending, second.ending, began) == (None, "stopped", pytest.approx(43, abs=0.1))
     assert began + np.array(second.lead_off[0]) / 360 == pytest.approx([50, 55], abs=0.55)
-    assert began + np.array(second.buttons) / 360 == pytest.approx([60.1, 65.1], abs=0.2)
+    in_a_stall, *others = began + np.array(second.buttons) / 360
+    assert others == pytest.approx([62.1, 65.1], abs=0.2) and 60 <= in_a_stall <= 60.4 + 0.4
 
 
 def test_a_long_stall_is_reported_as_lost_samples(record, tmp_path):

@@ -65,7 +65,10 @@ def test_no_module_of_the_firmware_reaches_for_a_private_name_of_another():
     assert len(shortened) > 200 and reached == []
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (PACKAGE / "codecs" / "papers").glob("[a-z]*.py")))
+RELEASED = "blocks bspline codebook cycles fractal knots lookups maps pieces remainder spline steering wavelet_fractal"
+
+
+@pytest.mark.parametrize("name", RELEASED.split())
 def test_a_codec_loads_under_the_name_that_it_was_released_with(name):
     machine = Machine(kernels="python")
     assert machine.load(f"holterfw.codecs.{name}") is machine.load(f"holterfw.codecs.papers.{name}")

@@ -115,7 +115,10 @@ def test_the_settings_and_recordings_of_the_release_survive_a_flash_and_are_pull
         assert (report["board"], report["kept"], "Keeping the board's settings" in said) == (name, len(dumps), True)
         new = installed(board)
         assert new["board"].pop("battery_hz") < new["board"]["clock_hz"]
-        assert new["board"]["pins"].pop("vbus", None) == boards.load(name).pins.get("vbus") and new == old
+        for pin in ("vbus", "hold_high"):  # are today's
+            assert new["board"]["pins"].pop(pin, None) == boards.load(name).pins.get(pin)
+            assert pin == "vbus" or set(old["board"]["pins"].pop(pin, ())) <= set(boards.load(name).pins.get(pin, ()))
+        assert new == old
     pulled = json.loads(cli("pull", "-o", tmp_path / "out", "--port", board.url, "--json").stdout)["recordings"]
     assert [Path(each["path"]).read_bytes() for each in pulled] == list(dumps.values())
     assert all(holter.read(each["path"]).samples for each in pulled)
