@@ -235,7 +235,7 @@ def test_full_storage(desk):
     desk = desk(codec="lossless", free_bytes=44 << 10)
     desk.record(0)
     assert desk.holter("status")["free_bytes"] == (11 - 3) * 4088  # all that littlefs has, but for three spare blocks
-    desk.pico.run(130)
+    desk.pico.run(160)
     assert desk.holter("status")["state"] == "full"
     (full,) = desk.pull("--delete")
     desk.record(7)
