@@ -7,6 +7,7 @@ from holter import boards
 from holter.boards import ram
 from holter.boards.chips import CHIPS
 from holter.device import build
+from holter.errors import HolterError
 from holter.settings import Options
 from holtermpy import mpy
 from holtersim.fast import memory, split_heap
@@ -38,9 +39,11 @@ def test_kernels_that_come_after_the_buffers_find_no_room():
             heap.commit(size)
 
 
-def test_the_mains_filter_fits_an_esp32():
-    """It runs on the board engine, with under a tenth of the heap free."""
-    (warning,) = (each for each in build.configure("esp32", mains=50)[1] if "RAM" in each)
+def test_what_an_esp32_is_refused_is_what_fails_on_the_board_engine():
+    """There `wavelet` with the mains filter stops with a MemoryError, and runs once the detector is the smaller one."""
+    with pytest.raises(HolterError, match="would not run on esp32"):
+        build.configure("esp32", mains=50)
+    (warning,) = (each for each in build.configure("esp32", mains=50, detector="window")[1] if "RAM" in each)
     assert "may stop with a MemoryError" in warning
 
 

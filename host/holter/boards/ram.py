@@ -17,6 +17,7 @@ from holtersim.fast import memory, split_heap
 
 # Bytes beside the recorder's, measured on the board engine. A test holds the sum to it for every board.
 _MAIN_LOOP = 14_000  # with the link, the controls, the settings and the open file
+_SAMPLING = 2_500  # what every driver shares, to hold its count against time
 _CARD = 5_500  # its driver and FAT
 _LARGE_SECTOR = 3_584  # more on an ESP32, whose FAT has room for a sector of 4 KB
 _PLAYER = 1_000  # the front end that plays a file
@@ -52,7 +53,7 @@ def footprint(board: Board, settings: Settings) -> Footprint:
     machine = Machine(kernels="python")
     recorder = machine.load("holterfw.recorder").Recorder(settings, None, io.BytesIO())
     ram_bytes = machine.ram_bytes(recorder) - (0 if board.mcu.code_in_heap else machine.kernel_bytes())
-    ram_bytes += _MAIN_LOOP + (board.afe.ram_bytes if _has_front_end(settings) else _PLAYER)
+    ram_bytes += _MAIN_LOOP + (_SAMPLING + board.afe.ram_bytes if _has_front_end(settings) else _PLAYER)
     if board.capacity is None:
         ram_bytes += _CARD + _LARGE_SECTOR * (board.mcu.family in split_heap.LAYOUTS)
     modules = list(machine.modules)

@@ -15,5 +15,5 @@ def _leads(table: keys.Table) -> list[BoardLead]:
     return [BoardLead(float(table["gain"]), zero=table["supply_mv"] // 2, bits=12, low=_LOWEST_MV, high=_HIGHEST_MV)]
 
 
-ESP32_ULP = replace(ad8232.front_end("esp32_ulp", _FAMILIES, keys.whole(125, 512), _leads), ram_bytes=11_500)
+ESP32_ULP = replace(ad8232.front_end("esp32_ulp", _FAMILIES, keys.whole(125, 512), _leads), ram_bytes=15_500)
 ESP32_ADC = ad8232.front_end("esp32_adc", _FAMILIES, keys.one_of(_RATES), _leads)
