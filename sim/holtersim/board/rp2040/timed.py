@@ -27,7 +27,7 @@ class TimedPico(Emulated, Timed):
         Timed.__init__(self)
         Emulated.__init__(self, Chip(timing), uf2)
         self.flash: Flash = self.rp2040.ssi
-        self.flash.unique_id = unique_id(seed)
+        self.flash.unique_id = unique_id(seed) if timing else b"\xff" * 8  # rp2040py does not answer
         self.radio: Radio | None = None
         self._state = self.rp2040.state
         self._random = np.random.default_rng(seed)
