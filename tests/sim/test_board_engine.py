@@ -78,7 +78,8 @@ def test_a_stall_beyond_the_watchdog_ends_in_a_new_recording(pico_image, tmp_pat
 def test_a_short_day_between_two_pulls(pico_image, tmp_path):
     figures = board_day.on_board(synthetic.generate(20, leads=1, seed=2).source(), pico_image, tmp_path, None)
     (recording,) = map(holter.read, figures["dumps"])
-    assert (recording.seconds, recording.gaps, figures["resets"], figures["faults"]) == (20, [], 0, [])
+    assert (recording.gaps, figures["resets"], figures["faults"], figures["battery_hz"]) == ([], 0, [], 18_000_000)
+    assert 21 < recording.seconds < 22  # it records on for a second with the cable in, and until the pull stops it
     assert 30_000 < figures["least_largest_block_bytes"] <= figures["least_free_heap_bytes"] < 240_000
     assert 0.002 < figures["longest_collection_seconds"] < 0.05
 
