@@ -147,8 +147,10 @@ def test_by_bootsel_the_pico_ws_micropython_needs_erase_since_it_lies_over_a_pic
 
 
 def test_by_bootsel_a_pico_2_gets_its_own_family_and_not_the_block_that_erases_its_last_sector(
-    cli, board, drive, tmp_path
+    cli, board, drive, tmp_path, monkeypatch
 ):
+    for variable in ("HOLTER_PICO2_IMAGE", "HOLTER_IMAGES"):
+        monkeypatch.delenv(variable, raising=False)
     board.implementation, folder, image = PICO_2, drive("RP2350"), image_of(RP2350, tmp_path)
     absolute = bytearray(image.read_bytes()[:512])
     struct.pack_into("<6I", absolute, 8, 0xA000, 0x10FF_FF00, 256, 0, 2, 0xE48BFF57)
