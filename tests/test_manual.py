@@ -9,7 +9,7 @@ import typer
 from holter.cli import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 FOLDERS = ("boards", "toolchain", "firmware", "host", "sim", "tests")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,4 @@
-"""Writes the frames of a dump (docs/format.md).
+"""Writes the frames of a dump (docs/reference/format.md).
 
     EC 61 | version << 4 | kind | length | payload | CRC-32
 

@@ -29,7 +29,7 @@ def test_replay_then_decode_gives_the_input(folder, cli):
     assert (replayed["samples"], replayed["leads"], replayed["fs"]) == (25200, 2, 360)
     assert replayed["bytes"] == (folder / "x.hlt").stat().st_size
     assert replayed["cpu_load"] == pytest.approx(replayed["cycles"] / 125e6 / 70)
-    assert 0.4 < replayed["cycles_estimated"] / replayed["cycles"] < 0.6  # about half, as docs/simulator.md says
+    assert 0.4 < replayed["cycles_estimated"] / replayed["cycles"] < 0.6  # about half, as the manual says
     assert replayed["cycles"] == sum(sum(stage.values()) for stage in replayed["stages"].values())
     assert 0 < replayed["worst_block_seconds"] < replayed["deadline_seconds"]
 

@@ -1,4 +1,4 @@
-"""docs/format-paper-codecs.md, turned line by line into Python with its own letters, decodes the firmware's bytes."""
+"""docs/reference/format-paper-codecs.md, turned line by line into Python, decodes the firmware's bytes."""
 
 from collections import defaultdict
 from math import isqrt

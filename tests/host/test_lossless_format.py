@@ -1,4 +1,4 @@
-"""A decoder written from docs/format.md alone reads what the firmware writes, and so does ours in any lanes."""
+"""A decoder from docs/reference/format.md alone reads what the firmware writes, and so does ours in any lanes."""
 
 from collections import defaultdict
 from dataclasses import replace

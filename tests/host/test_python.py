@@ -22,7 +22,7 @@ from holter import HolterError, Lead, Source, synthetic
 from holter.formats.prepare import prepare
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
 FS, START = 250, datetime(2026, 12, 20, 23, 59, 50)
 MILLIVOLTS = synthetic.generate(20, FS, ectopy=0.2).counts / 200
 NUMBERS = [float, np.int16, np.int64, np.float32, np.float64, np.array, Decimal]
@@ -69,7 +69,7 @@ def test_every_member_on_the_page_is_there(result, recording):
 
 
 def test_every_name_in_the_docs_is_reached_from_a_bare_import():
-    pages = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")]
+    pages = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
     names = sorted(set(re.findall(r"(?<![\w/.-])holter(?:\.\w+)+", text)) | {"holter.score", "holter.st"})
     assert len(names) > 20

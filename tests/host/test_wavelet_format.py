@@ -1,4 +1,4 @@
-"""A decoder in plain Python that follows docs/format-wavelet.md line by line, against the real one."""
+"""A decoder in plain Python that follows docs/reference/format-wavelet.md line by line, against the real one."""
 
 import math
 import re
@@ -12,7 +12,7 @@ import pytest
 import lossyrig
 from holter import synthetic
 
-PAGE = (Path(__file__).parents[2] / "docs" / "format-wavelet.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/format-wavelet.md").read_text(encoding="utf-8")
 
 
 def letters(pattern):

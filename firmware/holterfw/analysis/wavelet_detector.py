@@ -2,7 +2,7 @@
 
 It looks for peaks in D3 + D4, the Haar bands from 11 to 45 Hz, with a threshold that follows the beats, a search back
 at a lower one when a beat is overdue, and a start point after each beat that follows the heart rate.
-docs/detection.md lists the departures from the paper.
+docs/methods/detection.md lists the departures from the paper.
 """
 
 from array import array

@@ -2,7 +2,7 @@
 
 The signal is filtered to 5-20 Hz, differentiated over five points and averaged over 80 ms. A peak above 30 % of the
 mean of the last six beats opens a window of half the mean of the last five RR intervals, and the highest peak in that
-window is the beat. docs/detection.md lists the departures from the paper.
+window is the beat. docs/methods/detection.md lists the departures from the paper.
 """
 
 import micropython

@@ -1,4 +1,4 @@
-"""The second reading: the host reads the whole recording again, with hindsight. See docs/reading.md."""
+"""The second reading: the host reads the whole recording again, with hindsight. See docs/methods/reading.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reads dumps. This is a second implementation of docs/format.md, and imports neither firmware nor simulator."""
+"""Reads dumps. A second implementation of docs/reference/format.md, it imports neither firmware nor simulator."""
 
 from holter.dump.description import Description, Lead
 from holter.dump.recording import INVALID, Beats, Recording, StTrend, opened, read

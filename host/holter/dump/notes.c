@@ -1,4 +1,4 @@
-/* Decodes the events of a group; docs/format.md gives the same steps in words. */
+/* Decodes the events of a group; docs/reference/format.md gives the same steps in words. */
 #include "rangedecoder.h"
 
 enum { STATE = 5, BUTTON, ST, END }; /* kinds of event, after the five beats */

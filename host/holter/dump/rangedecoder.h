@@ -1,4 +1,4 @@
-/* The range decoder of docs/format.md. It is safe on any bytes: beyond the end it reads zeros, and says so. */
+/* The range decoder of docs/reference/format.md. It is safe on any bytes: beyond the end it reads zeros, and says so. */
 #include <stddef.h>
 #include <stdint.h>
 

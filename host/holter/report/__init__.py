@@ -1,4 +1,4 @@
-"""The Holter report, full disclosure, and single strips. See docs/report.md."""
+"""The Holter report, full disclosure, and single strips. See docs/reference/report.md."""
 
 from holter.report.disclosure import write_disclosure
 from holter.report.excerpt import Plot, plot

@@ -1,4 +1,4 @@
-"""`holter view`: a page in which a person reviews a recording and corrects it. See docs/view.md.
+"""`holter view`: a page in which a person reviews a recording and corrects it. See docs/reference/view.md.
 
 `review` holds the `state`, `changes` makes an edit and `harm` says what it would cost.
 `server` lets the page at it, and the page itself is in page/.

@@ -1,1 +1,1 @@
-"""The papers' codecs, and what they share. See docs/paper-codecs.md."""
+"""The papers' codecs, and what they share. See docs/methods/paper-codecs.md."""

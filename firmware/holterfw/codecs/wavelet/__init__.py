@@ -1,4 +1,4 @@
-"""The wavelet codec (docs/format-wavelet.md).
+"""The wavelet codec (docs/reference/format-wavelet.md).
 
     sample - hum - beat template -> 9/7 wavelet -> dead-zone quantiser -> range coder
                        ^                                    |

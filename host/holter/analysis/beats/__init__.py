@@ -1,6 +1,6 @@
 """The host's beats: families of one shape over the whole recording, and a label for each beat.
 
-The recording is read half an hour at a time, starting from the beats that the device found. `docs/beats.md` has the
+It is read half an hour at a time, starting from the beats that the device found. `docs/methods/beats.md` has the
 method and the figures.
 """
 

@@ -1,4 +1,4 @@
-"""A person's edits of the second reading. They are kept by time, in a file beside the dump. See docs/view.md."""
+"""A person's edits of the second reading. They are kept by time, beside the dump. See docs/reference/view.md."""
 
 from holter.analysis.edits.correct import corrected
 from holter.analysis.edits.file import Edits, EditsFile, path_beside

@@ -1,4 +1,4 @@
-"""The beat classifier of Lee, Shin and Shin, run on the host over a dump's beats. See docs/hermite-svm.md."""
+"""The beat classifier of Lee, Shin and Shin, run on the host over a dump's beats. See docs/methods/hermite-svm.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""PR, QRS and QT from average beats, and the bounds of each beat's own waves. See docs/waves.md."""
+"""PR, QRS and QT from average beats, and the bounds of each beat's own waves. See docs/methods/waves.md."""
 
 from holter.analysis.measurements.averages import FIRST_DEGREE, WIDE_QRS, Averages, Finding, Intervals
 from holter.analysis.measurements.averaging import BEFORE, RATE

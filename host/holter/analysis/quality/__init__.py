@@ -1,6 +1,6 @@
 """What kind of signal each moment holds, and whether a stretch without beats could have hidden one.
 
-This is evidence only: `holter.analysis.rhythm` decides what is unreadable. See docs/rhythms.md.
+This is evidence only: `holter.analysis.rhythm` decides what is unreadable. See docs/methods/rhythms.md.
 """
 
 from holter.analysis.quality.cells import CELLS, WEIGHTS, Cells, shipped

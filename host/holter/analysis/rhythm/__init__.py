@@ -1,4 +1,4 @@
-"""The rhythm at each moment, from the quality of the signal, its waves and its beats. See docs/rhythms.md.
+"""The rhythm at each moment, from the quality of the signal, its waves and its beats. See docs/methods/rhythms.md.
 
 Each other module weighs one kind of evidence, as log odds. Only `decision` turns those into rhythms.
 """

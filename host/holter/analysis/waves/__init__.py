@@ -1,4 +1,4 @@
-"""The P waves, QRS complexes and T waves of a recording, and its fibrillation and flutter waves. See docs/waves.md.
+"""The P, QRS and T waves of a recording, and its fibrillation and flutter waves. See docs/methods/waves.md.
 
 They are found in the signal alone, so a P wave is found whether or not a beat follows it.
 """

@@ -33,7 +33,7 @@ RP2040 = Chip(
         boot_rom=RP2040_ROM,
     ),
     usb_vendors=(0x2E8A,),  # Raspberry Pi
-    # The line through two reports of a Pico: 7.7 mA at 18 MHz, and 21 mA at 125. docs/battery.md has every source.
+    # The line through two reports of a Pico: 7.7 mA at 18 MHz, and 21 mA at 125. Sources: docs/methods/battery.md.
     current_ma=5.46,
     power=Power(
         clocks_hz=[mhz * 1_000_000 for mhz in sorted(_PLL_MHZ)],

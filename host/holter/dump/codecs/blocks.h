@@ -1,4 +1,4 @@
-/* What the decoders of the papers' codecs share; docs/format-paper-codecs.md gives the same steps in words.
+/* What the decoders of the papers' codecs share; docs/reference/format-paper-codecs.md gives the same steps in words.
  *
  * A method includes this file, and defines the functions declared under "The method's". Whatever the bytes are, every
  * length and index that they give is checked or clamped before it is used. */

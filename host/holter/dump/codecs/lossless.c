@@ -1,4 +1,4 @@
-/* The sequential loop of the decoder of the lossless codec's version 1; docs/format-version-1.md gives the same steps in words. */
+/* The sequential loop of the decoder of the lossless codec's version 1; docs/reference/format-version-1.md gives the same steps in words. */
 #include <string.h>
 
 #include "rangedecoder.h"

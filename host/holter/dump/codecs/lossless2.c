@@ -1,4 +1,4 @@
-/* The decoder of the lossless codec's version 2, for up to eight groups at once. docs/format.md gives its steps. */
+/* The decoder of the lossless codec's version 2, for up to eight groups at once. docs/reference/format.md gives its steps. */
 #include <stdlib.h>
 
 #include "lanes.h"

@@ -1,4 +1,4 @@
-/* The wavelet decoder; docs/format-wavelet.md gives the same steps in words, and docs/format-version-1.md
+/* The wavelet decoder; docs/reference/format-wavelet.md gives the same steps in words, and docs/reference/format-version-1.md
  * those in which version 1 differs. Values are counts in Q4.
  *
  * Arrays span the whole group and are indexed by position in it, with room before 0 and after the end. Arithmetic on

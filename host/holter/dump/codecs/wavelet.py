@@ -1,4 +1,4 @@
-"""The decoder of the wavelet codec (docs/format-wavelet.md), in both of its versions."""
+"""The decoder of the wavelet codec (docs/reference/format-wavelet.md), in both of its versions."""
 
 from collections.abc import Sequence
 from pathlib import Path
