@@ -9,7 +9,7 @@ import holter
 import holtersim
 from holter import synthetic
 from holter.score import match
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 from holterlab.train.augment.annotated import Annotated
 
 FS = 360

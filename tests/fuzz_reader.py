@@ -56,7 +56,7 @@ def exercise(path):
     try:
         recording = holter.read(path)
         _ = recording.warnings, recording.beats, recording.unreadable, recording.st.deviation_uv
-        for first, past in holter.spans.invert(recording.lost, recording.samples):
+        for first, past in holter.base.spans.invert(recording.lost, recording.samples):
             assert recording.counts(first, past).shape == (past - first, len(recording.leads))
     except holter.HolterError:
         return False

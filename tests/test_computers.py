@@ -14,9 +14,10 @@ from packaging.requirements import Requirement
 
 import holter
 import holtercc
-from holter import files, synthetic
+from holter import synthetic
+from holter.base import files
 from holtercc import compiler
-from holterlab.bench import common
+from holterlab import running
 from holtermpy import mpy
 from holtersim import Machine
 from holtersim.fast import native, runtime
@@ -224,15 +225,15 @@ def test_the_hidden_files_that_macos_leaves_are_passed_over(cli, tmp_path):
         (tmp_path / name).write_bytes(b"\0\5\26\7")
     assert cli("decode", tmp_path, "-o", tmp_path / "out").returncode == 0
     assert [path.name for path in (tmp_path / "out").glob("*.hea")] == ["ecg00001.hea"]
-    assert common.records(tmp_path) == [tmp_path / "100"]
+    assert running.records(tmp_path) == [tmp_path / "100"]
 
 
 def test_the_number_of_jobs_is_checked(monkeypatch):
     monkeypatch.setenv("HOLTER_JOBS", "1 ")
-    assert common.parallel(abs, [-1, -2]) == [1, 2]
+    assert running.parallel(abs, [-1, -2]) == [1, 2]
     monkeypatch.setenv("HOLTER_JOBS", "all")
     with pytest.raises(holter.HolterError, match="HOLTER_JOBS is `all`"):
-        common.parallel(abs, [-1, -2])
+        running.parallel(abs, [-1, -2])
 
 
 def test_every_environment_variable_is_in_the_manual():

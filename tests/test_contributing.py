@@ -78,7 +78,7 @@ RECIPES = {
     ],
     "An option of a codec": [
         (
-            "host/holter/settings.py",
+            "host/holter/settings/__init__.py",
             '_of_codec("bspline", KNOTS)\n',
             '    group_seconds: int | None = _of_codec("codebook", range(5, 241))\n',
         ),

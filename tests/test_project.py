@@ -1,7 +1,6 @@
 """The project as a whole: its layers, its wheel and its docs."""
 
 import ast
-import importlib.util
 import json
 import os
 import re
@@ -14,13 +13,12 @@ from pathlib import Path
 
 import pytest
 
-import holter
-
 ROOT = Path(__file__).parent.parent
 
 
 PACKAGES = {path.parent.name: path.parent for path in ROOT.glob("*/holter*/__init__.py")}
 LAYERS = ["holterfw", "holtercc", "holtermpy", "holtersim", "holter", "holterlab"]  # each imports those before it
+FLOOR = {"_lazy", "base", "errors"}  # of `holter`
 
 
 def imports(folder):
@@ -58,8 +56,26 @@ def test_the_firmware_imports_no_library_and_the_simulator_no_file_format():
 
 def test_the_reader_of_dumps_imports_nothing_above_it():
     folder = PACKAGES["holter"] / "dump"
-    assert {"dump"} < parts_imported(folder) <= {"dump", "arguments", "cores", "errors", "files", "spans", "times"}
+    assert parts_imported(folder) == {"dump", "analysis", *FLOOR}
+    assert [name for name in imports(folder) if "analysis" in name] == [  # for the released `Recording.events`
+        f"holter.analysis.events.{name}" for name in ("Events", "Thresholds", "find")
+    ]
     assert not packages_imported(folder) & {"holtersim", "holterfw"}
+
+
+def test_the_base_imports_nothing_above_it():
+    assert parts_imported(PACKAGES["holter"] / "base") <= FLOOR
+
+
+def test_the_hosts_reading_knows_neither_the_firmware_nor_its_settings():
+    folder = PACKAGES["holter"] / "analysis"
+    assert not parts_imported(folder) & {"settings", "boards", "simulate", "device", "report", "view"}
+    assert not packages_imported(folder) & {"holtersim", "holterfw", "holtermpy"}
+
+
+def test_training_imports_no_benchmark():
+    """A benchmark may train, since that is what cross-validation does."""
+    assert not [name for name in imports(PACKAGES["holterlab"] / "train") if name.startswith("holterlab.bench")]
 
 
 def test_only_the_commands_import_the_commands():
@@ -85,13 +101,6 @@ def test_every_import_is_declared():
         if not declared & set(map(plain, providers.get(name, [name])))
     }
     assert undeclared == set()
-
-
-def test_every_module_of_version_0_1_is_found_under_its_name():
-    for old, new in holter._moved.MOVED.items():
-        assert importlib.util.find_spec(new), new
-        package, _, leaf = old.rpartition(".")
-        assert getattr(importlib.import_module(package), leaf), old
 
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):

@@ -12,12 +12,14 @@ import json
 import re
 import sys
 import tempfile
+from functools import reduce
 from pathlib import Path
 
 import pytest
 import typer
 import wfdb
 
+import holter
 from holter import synthetic
 from holter.cli import app
 
@@ -29,6 +31,19 @@ holter.device.build holter.device.flash holter.device.monitor holter.device.pull
 holter.dump.reached holter.dump.recording holter.errors holter.events holter.exports holter.files holter.inputs
 holter.report holter.score holter.score.dumps holter.settings holter.simulate holter.spans holter.st holter.synthetic
 holter.times holtercc holtersim holtersim.emulator.pico holtersim.emulator.server
+"""
+
+# The modules that have moved since a release, less "holter.". Their packages stand for those that moved with them.
+MOVED = """
+analysis.clean arguments bench.common bench.compress boards.injected boards.replay bounds classify.colony
+classify.corpus classify.fitting classify.svm classify.train clean cli.bench cli.bench_compress cli.bench_engines
+cli.bench_faults cli.bench_paper_detectors cli.bench_papers cli.bench_speed cli.bench_st cli.detect cli.train cores
+device.emulate events.rate exports.edf exports.excerpt exports.ishne exports.table exports.wfdb_record files
+formats.names formats.naming formats.reading formats.text.signals formats.text.table formats.text.timing formats.witness
+formats.writing inputs.edf inputs.ishne inputs.names inputs.physionet inputs.source inputs.text.cells inputs.text.header
+inputs.text.layout inputs.text.lines inputs.text.signals inputs.text.spool inputs.text.timing inputs.wfdb_record ishne
+progress spans st times training.augment training.compose training.corpus training.detector.train training.examples
+training.inputs training.network training.splice training.train
 """
 
 RUNS = {
@@ -152,6 +167,13 @@ def test_every_name_takes_the_arguments_that_it_took(release):
     faults = {place: broken(place, then) for place, then in release["names"].items()}
     assert len(faults) > 300
     assert {place: fault for place, fault in faults.items() if fault} == {}
+
+
+def test_a_moved_module_is_one_module_under_both_names():
+    for name in MOVED.split():
+        reached = reduce(getattr, name.split("."), holter)
+        assert reached is importlib.import_module(f"holter.{name}") is sys.modules[reached.__name__], name
+    assert holter.inputs.prepare is holter.formats.prepare.prepare  # the function, which hides the module
 
 
 @pytest.mark.parametrize("release", RELEASES)

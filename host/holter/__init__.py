@@ -4,20 +4,19 @@
 >>> recording = holter.read("100.hlt")
 >>> recording.millivolts(start=0, stop=10), recording.beats.samples
 
-docs/reference/python.md lists what is public.
+docs/python.md lists what is public.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 from holter import _lazy, _moved
-from holter.dump import INVALID, Beats, Lead, Recording, read
-from holter.errors import HolterError
 
 if TYPE_CHECKING:
-    from holter.analysis.events import Events
     from holter.analysis.reading import Reading
     from holter.analysis.second import analyse
+    from holter.dump import INVALID, Beats, Lead, Recording, read
+    from holter.errors import HolterError
     from holter.formats.beats import beat_table
     from holter.formats.exports import decode
     from holter.formats.source import Hints, Source
@@ -26,12 +25,17 @@ if TYPE_CHECKING:
     from holter.simulate import ReplayResult, replay
     from holter.simulate.batch import replay_many
 
-    __version__: str
+__version__ = "0.2.0"
 
-# Imported when first used, so that reading a dump needs neither the simulator nor the libraries for other formats.
-_LATE = {
+# Each name is imported when first used, so that a program loads only the parts that it needs.
+_HOMES = {
+    "Beats": "dump",
     "Hints": "formats.source",
+    "HolterError": "errors",
+    "INVALID": "dump",
+    "Lead": "dump",
     "Reading": "analysis.reading",
+    "Recording": "dump",
     "ReplayResult": "simulate",
     "Source": "formats.source",
     "analyse": "analysis.second",
@@ -39,6 +43,7 @@ _LATE = {
     "decode": "formats.exports",
     "open_recording": "opening",
     "plot": "report",
+    "read": "dump",
     "replay": "simulate",
     "replay_many": "simulate.batch",
     "write_report": "report",
@@ -65,36 +70,17 @@ __all__ = [
     "write_report",
 ]
 
-
-def _find_events(recording: Recording, **thresholds: float) -> "Events":
-    from holter.analysis import events
-
-    beats, limits = recording.beats, events.Thresholds(**thresholds)
-    return events.find(beats.samples, beats.labels, recording.fs, recording.unreadable, recording.gaps, limits)
-
-
-def _version() -> str:
-    from importlib import metadata
-
-    try:
-        return metadata.version("microholter")
-    except metadata.PackageNotFoundError:
-        return "unknown"  # a checkout that is on the path, but not installed
+__path__.append(_moved.folder(__name__))
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return _version()
-    if name not in _LATE:
-        raise AttributeError(name)  # upon which _lazy looks for a module of that name
-    return getattr(importlib.import_module(f"holter.{_LATE[name]}"), name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"holter.{_HOMES[name]}"), name)
+    return _lazy.modules_of(__name__)(name)
 
 
 def __dir__() -> list[str]:
-    moved = [old.removeprefix("holter.") for old in _moved.MOVED if old.count(".") == 1]
-    return [*__all__, *moved, "__version__", *(name for name in globals() if name.startswith("__"))]
+    import pkgutil
 
-
-Recording._find_events = _find_events
-_moved.install()
-_lazy.install(__name__)
+    modules = (each.name for each in pkgutil.iter_modules(__path__) if not each.name.startswith("_"))
+    return [*__all__, *modules, *(name for name in globals() if name.startswith("__"))]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from holter import arguments
+from holter.base import arguments
+from holter.base.spans import Span
 from holter.dump import Lead
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.spans import Span
 
 _GAIN = 200.0
 _NAMES = ("II", "V1", "V5")

@@ -10,11 +10,11 @@ from scipy import signal
 import holter
 import holtersim
 from holter import synthetic
-from holter.analysis.clean import clean
 from holter.dump import Description
 from holter.settings import Options, firmware_settings
+from holter.simulate.clean import clean
 from holterlab.bench import filters
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 from holtersim import unix
 
 RATES = (125, 200, 360, 512)

@@ -13,7 +13,7 @@ from scipy.special import eval_hermite
 from holter.score import read_reference
 from holter.score.dumps import score_dump
 from holter.synthetic import generate
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.channel import postures
 from holterlab.train.augment.heart import lone_ventricular

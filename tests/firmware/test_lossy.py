@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import holter
 import holtersim
 import lossyrig
-from holter import spans, synthetic
+from holter import synthetic
+from holter.base import spans
 from holter.dump import Lead
 from holter.dump.errors import Corrupt
 from holter.dump.reached import error_reached

@@ -8,7 +8,7 @@ import pytest
 import holter
 from holter import synthetic
 from holterlab.bench import paper_detectors
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 
 both = pytest.mark.parametrize("detector", paper_detectors.DETECTORS)
 

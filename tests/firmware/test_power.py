@@ -56,7 +56,7 @@ def test_a_pico_w_with_an_led_and_a_sense_of_its_own_leaves_the_radio_off():
 
 
 def test_a_board_file_can_fix_the_clock_but_not_above_that_of_the_buses(tmp_path):
-    text = (holter.files.resource("boards") / "pico.toml").read_text()
+    text = (holter.base.files.resource("boards") / "pico.toml").read_text()
     (tmp_path / "x.toml").write_text("battery_hz = 48_000_000\n" + text)
     assert build.configure(tmp_path / "x.toml")[0].settings["board"]["battery_hz"] == 48 * MHZ
     (tmp_path / "x.toml").write_text("battery_hz = 133_000_000\n" + text)

@@ -9,7 +9,7 @@ import holter
 from holter import synthetic
 from holter.analysis.st import episodes
 from holterlab.bench import st as bench
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 
 PLATEAU = [0.04, 0.06, 0.19, 0.33], [0, 1, 1, 0]
 

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import holter
-from holter import spans
 from holter.analysis import beats
-from holter.analysis.beats import ensemble, families, verdict
-from holter.analysis.beats.series import ODD, Blocks, of_others
+from holter.analysis.beats import classifier, families, verdict
+from holter.analysis.beats.statistics import ODD, Blocks, of_others
+from holter.base import spans
 from holter.score import Reference, compare
 from holter.synthetic import generate
 from holterlab.bench.beats import unseen_ensemble
@@ -283,7 +283,7 @@ def test_a_real_dump_with_a_lead_off_is_read(tmp_path):
 
 
 def test_the_weights_are_small():
-    assert ensemble.WEIGHTS.stat().st_size < 1_200_000
+    assert classifier.WEIGHTS.stat().st_size < 1_200_000
 
 
 @pytest.mark.parametrize(("longer", "pairs", "marked"), [(1.12, 10, 10), (1.12, 4, 0), (1.03, 10, 0), (1.6, 10, 0)])

@@ -7,7 +7,7 @@ import pytest
 
 from beatrig import annotated
 from holter.analysis import network
-from holter.analysis.beats import ensemble
+from holter.analysis.beats import classifier
 from holter.analysis.beats.posterior import X, by_rule
 from holter.score import DS2
 from holterlab import datasets
@@ -31,10 +31,10 @@ def test_training_learns_and_what_is_stored_classifies_alike(recordings, tmp_pat
     guesses = [by_rule(each.cuts) for each in recordings]
     beats = train.table(recordings, guesses)
     weights = train.fit(beats, 1, train.Schedule(steps=200), np.random.default_rng(0))
-    network.save(tmp_path / "beats.npz", ensemble.flattened([[weights]]))
-    (stored,) = ensemble.load(tmp_path / "beats.npz")
-    features = (ensemble.Features.of(each.cuts, guess) for each, guess in zip(recordings, guesses, strict=True))
-    said = np.concatenate([ensemble.infer(stored, each).argmax(axis=1) for each in features])
+    network.save(tmp_path / "beats.npz", classifier.flattened([[weights]]))
+    (stored,) = classifier.load(tmp_path / "beats.npz")
+    features = (classifier.Features.of(each.cuts, guess) for each, guess in zip(recordings, guesses, strict=True))
+    said = np.concatenate([classifier.infer(stored, each).argmax(axis=1) for each in features])
     assert np.mean(said != beats.targets) < np.mean(np.concatenate(guesses).argmax(axis=1) != beats.targets) / 4
     assert np.mean(said == np.concatenate(train.unseen_posteriors(recordings, beats, [weights])).argmax(axis=1)) > 0.99
 
@@ -53,7 +53,7 @@ def test_no_patient_is_scored_by_a_network_that_saw_them(tmp_path):
     assert not set(examples.NAMES) & {*DS2, *datasets.HEALTHY.names}
     assert len({examples.fold_of(name) for name in datasets.PACED.names}) == len(datasets.PACED.names)
     for name, database in (("118", "mitdb"), ("118e06", "nstdb")):
-        for (own,), networks in zip(unseen_ensemble(tmp_path / name, database), ensemble.shipped(), strict=True):
+        for (own,), networks in zip(unseen_ensemble(tmp_path / name, database), classifier.shipped(), strict=True):
             assert own is networks[examples.fold_of("118")]
 
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import holter
-from holter import boards, files, synthetic
+from holter import boards, synthetic
+from holter.base import files
 from holter.boards import ram
 from holter.boards.chips import CHIPS
 from holter.boards.device import device_settings

@@ -8,9 +8,9 @@ import pytest
 
 import holter
 import lossyrig
-from holter import bounds
 from holter.dump.reached import error_reached
 from holter.errors import HolterError, command_line
+from holter.settings import bounds
 
 ONE_LEAD = np.zeros((0, 1))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import holter
 from holter import INVALID, Lead, synthetic
-from holter.analysis.clean import clean
+from holter.simulate.clean import clean
 
 LEADS = (Lead("II", zero=1024), Lead("V1", zero=-50))
 ECG = synthetic.generate(60, wander_mv=0, noise_mv=0, ectopy=0).counts + np.array([1024, -50], np.int32)

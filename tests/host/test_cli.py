@@ -8,7 +8,7 @@ import wfdb
 
 import holter
 from holter import synthetic
-from holter.times import parse_time
+from holter.base.times import parse_time
 
 ECG = synthetic.generate(70)
 

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import fuzz_reader
 import holter
 import holtercc
-from holter import INVALID, HolterError, spans, synthetic
+from holter import INVALID, HolterError, synthetic
+from holter.base import spans
 from holter.dump import codecs, frames, groups
 from rig import dump_of, opened
 

@@ -11,9 +11,9 @@ from beatrig import ecg, noise
 from holter.score import DS2
 from holterlab import datasets
 from holterlab.bench import detect
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 from holterlab.train.augment import noise as training_noise
-from holterlab.train.detector import networks, train
+from holterlab.train.detector import floating, train
 from holterlab.train.detector.examples import Examples
 from holtersim import Machine
 from rig import still_owed
@@ -100,10 +100,10 @@ def test_a_perceptron_learns_what_no_line_can_and_the_firmware_scores_as_it_does
     inputs = rng.integers(-100, 100, (4000, 8)).astype(np.int16)
     truth = (inputs[:, 0] > 0) ^ (inputs[:, 1] > 0)
     seen = Examples(inputs, truth, np.zeros(4000, int), np.ones(4000, np.float32))
-    weights, _ = networks.fit(rng, networks.rhythm_scores, networks.untrained(rng, rhythm=(8, 16, 1)), seen, 800)
-    scores = networks.ONE * networks.rhythm_scores(weights, inputs / networks.ONE)
+    weights, _ = floating.fit(rng, floating.rhythm_scores, floating.untrained(rng, rhythm=(8, 16, 1)), seen, 800)
+    scores = floating.ONE * floating.rhythm_scores(weights, inputs / floating.ONE)
     assert np.mean((scores > 0) == truth) > 0.95
-    evaluate, packed = Machine().load("holterfw.analysis.default.network").evaluate, networks.packed(weights, "rhythm")
+    evaluate, packed = Machine().load("holterfw.analysis.default.network").evaluate, floating.packed(weights, "rhythm")
     own = [evaluate(packed, array("i", [*row, *[0] * 17])) for row in inputs[:50].tolist()]
     assert own == pytest.approx(scores[:50], abs=8)
 

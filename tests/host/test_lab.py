@@ -8,8 +8,8 @@ import holter
 import holtersim
 from holter.analysis import arrays
 from holterlab import datasets
-from holterlab.bench.common import parallel
 from holterlab.bench.long import joined
+from holterlab.running import parallel
 from holterlab.train import weights
 from holterlab.train.hermite import corpus
 

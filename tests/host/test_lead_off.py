@@ -5,7 +5,7 @@ import pyedflib
 import pytest
 
 from holter import HolterError
-from holter.formats import names
+from holter.formats import terms
 from inputrig import COUNTS, FS, MV, UV, T, assert_holds, load, opened, rows
 
 OFF = (T >= 2) & (T < 3.5)
@@ -14,10 +14,10 @@ GAPPED = np.where(OFF[:, None], np.nan, MV)
 
 def test_the_names_of_flags():
     off = "lead_off LeadsOff ecgLeadOff LO+ LO- loPlus LO_1 LOD LOFF_STAT electrode-off RA_off V1_lead_off"
-    assert {name: names.lead_state(name) for name in off.split()} == dict.fromkeys(off.split(), "off")
-    assert {names.lead_state(name) for name in ("leads_on", "Contact", "Electrodes OK", "skinContact")} == {"on"}
+    assert {name: terms.lead_state(name) for name in off.split()} == dict.fromkeys(off.split(), "off")
+    assert {terms.lead_state(name) for name in ("leads_on", "Contact", "Electrodes OK", "skinContact")} == {"on"}
     others = "Lead_I lon low offset lead_offset LA-RA ecg_lo_pass lead_off_impedance Lead_One V1 coffee"
-    assert [name for name in others.split() if names.lead_state(name)] == []
+    assert [name for name in others.split() if terms.lead_state(name)] == []
 
 
 @pytest.mark.parametrize(

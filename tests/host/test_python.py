@@ -1,16 +1,12 @@
 """The Python interface: its page, its names, and the kinds of value that it takes."""
 
 import dataclasses
-import inspect
 import json
-import pkgutil
 import re
 import subprocess
 import sys
-import tomllib
 from datetime import datetime, timedelta
 from decimal import Decimal
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -88,12 +84,27 @@ def test_dir_lists_what_is_there_and_no_more():
     assert not names & {"importlib", "Any", "TYPE_CHECKING", "_LATE"}
     assert all(hasattr(holter, name) for name in names)
     assert not hasattr(holter, "nothing") and not hasattr(holter.analysis, "nothing")
-    modules = [each.name for each in pkgutil.walk_packages(holter.formats.__path__, "formats.")]
-    assert all(inspect.ismodule(reduce(getattr, name.split("."), holter)) for name in modules)
 
 
-def test_the_version_is_the_projects():
-    assert holter.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+def test_every_module_is_reached_from_its_package():
+    """A package imports all of its modules, or has `_lazy`'s `__getattr__`."""
+    script = """
+import importlib, pathlib, pkgutil
+root = pathlib.Path(holter.__file__).parent
+for path in root.glob("[!_]*/**/__init__.py"):
+    if "_lazy.modules_of" not in path.read_text(encoding="utf-8"):
+        for name in [name for name in sys.modules if name.partition(".")[0] == "holter"]:
+            del sys.modules[name]
+        package = importlib.import_module(".".join(path.parent.relative_to(root.parent).parts))
+        for module in pkgutil.iter_modules(package.__path__):
+            getattr(package, module.name)
+"""
+    fresh(script)
+
+
+def test_importing_changes_nothing_but_the_modules():
+    fresh("assert not [each for each in sys.meta_path if 'holter' in type(each).__module__]")
+    assert all(type(module) is type(sys) for name, module in sys.modules.items() if name.startswith("holter."))
 
 
 @pytest.mark.parametrize("n", NUMBERS)

@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import holter
-from holter import HolterError, Reading, spans, synthetic
+from holter import HolterError, Reading, synthetic
 from holter.analysis import names
 from holter.analysis.reading import NOTES
+from holter.base import spans
 from holter.formats.wfdb.annotations import write_reading
 from holter.report import Moment
 from readingrig import recorded, truth

@@ -7,7 +7,8 @@ import os
 import pytest
 
 import holter
-from holter import cores, synthetic
+from holter import synthetic
+from holter.base import cores
 from holter.simulate import batch
 
 

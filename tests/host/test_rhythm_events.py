@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holter import spans
 from holter.analysis.events import KINDS, find
+from holter.base import spans
 
 FS = 200
 

@@ -7,8 +7,8 @@ import pytest
 import wfdb
 
 import holter
-from holter import spans
 from holter.analysis import quality, rhythm, second, waves
+from holter.base import spans
 from holter.formats.wfdb.annotations import write_reading
 
 FS = 250

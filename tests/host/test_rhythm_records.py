@@ -3,8 +3,8 @@
 import pytest
 
 import holter
-from holter import spans
 from holter.analysis import second
+from holter.base import spans
 from holter.score import compare_rhythms, read_reference
 from holter.score.episodes import rhythms_of
 from holterlab.bench import rhythm as bench

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import signal as dsp
 
 import holter
-from holter import spans
 from holter.analysis import bands, quality, rhythm, second, waves
 from holter.analysis.rhythm import viterbi
+from holter.base import spans
 from holter.dump import Lead
 from holter.synthetic import generate
 

@@ -5,7 +5,7 @@ import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holter import spans
+from holter.base import spans
 from holter.score import Counts, compare, compare_episodes, compare_rhythms, read_reference
 
 SPANS = st.lists(st.tuples(st.integers(0, 60), st.integers(0, 60)), max_size=6).map(spans.merge)

@@ -10,13 +10,13 @@ from holter.dump import Lead
 from holter.formats.source import Source
 from holter.score import DS2, SVDB_HELD_OUT, compare
 from holterlab import datasets
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 from holterlab.train.augment.cohort import Made
-from holterlab.train.labels import corpus, network, train
+from holterlab.train.labels import corpus, floating, train
 from holterlab.train.labels.examples import examples
 from holtersim import Machine
 
-QUICK = network.Schedule(steps=300)
+QUICK = floating.Schedule(steps=300)
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_the_firmware_labels_with_a_written_model_as_training_does(recordings, m
     rng = np.random.default_rng(0)
     spoiled = {name: each + rng.normal(0, 0.3, each.shape) for name, each in model.weights.items()}
     spoiled["output.bias"][:] = 0
-    model = dataclasses.replace(model, weights=network.rounded(spoiled))
+    model = dataclasses.replace(model, weights=floating.rounded(spoiled))
     written = {}
     exec(model.source(seed=0), written)
     load = Machine.load
@@ -62,7 +62,7 @@ def test_the_firmware_labels_with_a_written_model_as_training_does(recordings, m
 
 def test_no_record_is_labelled_by_a_model_that_saw_it(recordings, model, monkeypatch):
     seen = []
-    monkeypatch.setattr(network, "fit", lambda beats, *_: seen.append(len(beats.targets)) or model.weights)
+    monkeypatch.setattr(floating, "fit", lambda beats, *_: seen.append(len(beats.targets)) or model.weights)
     first, *others = recordings
     held_out = dataclasses.replace(first, reference=dataclasses.replace(first.reference, name=SVDB_HELD_OUT[0]))
     assert len(train.cross_validated([held_out, *others], 0)) == 4

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal as dsp
 
-from holter import spans
 from holter.analysis.network import Floats
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.spans import Span
 from holter.dump import Recording
-from holter.progress import Progress
-from holter.spans import Span
 
 RATE = 100
 """Points a second in a wave."""

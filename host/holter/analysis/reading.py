@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from holter import files
 from holter.analysis import arrays, events, names
 from holter.analysis import labels as table
 from holter.analysis.events import pacing, timeline
@@ -25,10 +24,11 @@ from holter.analysis.names import NOISE, RHYTHMS
 from holter.analysis.remarks import Remark
 from holter.analysis.st.levels import OUTLINE_SECONDS
 from holter.analysis.st.trend import Trend, trend
+from holter.base import files
+from holter.base.files import PathLike
+from holter.base.spans import Span, merge, within, without
 from holter.dump import Beats, Recording
 from holter.errors import HolterError
-from holter.files import PathLike
-from holter.spans import Span, merge, within, without
 
 DEVICE, HOST = "device", "host"
 NO_FAMILY = -1

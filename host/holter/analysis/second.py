@@ -14,16 +14,16 @@ from holter.analysis.events.intervals import touches
 from holter.analysis.measurements import complexes
 from holter.analysis.reading import DEVICE, HOST, NOISE, Reading
 from holter.analysis.st import levels
+from holter.base.files import PathLike
+from holter.base.progress import Progress, shared
+from holter.base.spans import invert, merge
 from holter.dump import Recording
 from holter.dump.spool import spooled
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.opening import open_recording
-from holter.progress import Progress, shared
-from holter.spans import invert, merge
 
 if TYPE_CHECKING:  # the detectors need SciPy, which a command that chooses the device's reading should not wait for
-    from holter.analysis.beats.ensemble import Ensemble
+    from holter.analysis.beats.classifier import Ensemble
 
 Choice = str | Reading
 """What `--reading` takes: "device" or "host"; or, in Python, a reading that is already made."""

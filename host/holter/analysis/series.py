@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.network import Floats
+from holter.base.spans import runs
 
 Mask = NDArray[np.bool_]
 
@@ -27,11 +28,6 @@ def means(values: NDArray, before: int, after: int, weights: NDArray | None = No
     weights = np.ones((len(values), 1), np.float32) if weights is None else weights[:, None]
     total = np.maximum(sums(weights, before, after), 1e-6)
     return np.divide(sums(values * weights, before, after), total, dtype=np.float32)
-
-
-def runs(mask: Mask) -> NDArray[np.int64]:
-    """Return the first and past-last index of each run of True, a row for each."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def covered(edges: NDArray[np.int64], length: int) -> Mask:

@@ -6,13 +6,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from holter import files
+from holter import _lazy, _moved
+from holter.base import files
 from holter.boards import battery
 from holter.boards.chips import CHIPS, Chip
 from holter.boards.frontends import FRONT_ENDS, BoardLead, FrontEnd
 from holter.boards.keys import Table
 from holter.boards.schema import check
 from holter.errors import HolterError
+
+__path__.append(_moved.folder(__name__))
+__getattr__ = _lazy.modules_of(__name__)
+
 
 FLASH_BLOCK = 4096
 FIRMWARE_BLOCKS = 63

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import holter
-from holter import errors
+from holter import _lazy, _moved, errors
 from holter.cli import (
     analyse,
     boards,
@@ -25,6 +25,10 @@ from holter.cli import (
     view,
 )
 from holter.cli.common import explain, say
+
+__path__.append(_moved.folder(__name__))
+__getattr__ = _lazy.modules_of(__name__)
+
 
 _LAB = {
     "bench": "Measure the firmware on reference records.",

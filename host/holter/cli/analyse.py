@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from holter import files, opening, spans
+from holter import opening
 from holter.analysis.events import Thresholds
+from holter.base import files, spans
+from holter.base.times import format_time
 from holter.cli import common, events
 from holter.errors import HolterError
-from holter.times import format_time
 
 
 @common.with_flags(Thresholds, *common.INPUT)

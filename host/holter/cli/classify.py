@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from holter import files
 from holter.analysis.labels import CLASSES
+from holter.base import files
 from holter.cli import common
 from holter.dump import read
 from holter.errors import HolterError

@@ -14,9 +14,9 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from holter import boards, opening, settings
+from holter.base.progress import Progress
 from holter.dump import Recording, codecs
 from holter.errors import HolterError
-from holter.progress import Progress
 from holtercc import CompileError
 
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from holter.base.times import format_time
 from holter.cli import common, events
 from holter.errors import HolterError
-from holter.times import format_time
 
 
 def decode(

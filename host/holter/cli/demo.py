@@ -20,7 +20,8 @@ def demo(
     """Replay and decode ten minutes of synthetic ECG, and draw a strip and its report. Needs no download."""
     import numpy as np
 
-    from holter import files, plot, read, report, simulate, synthetic
+    from holter import plot, read, report, simulate, synthetic
+    from holter.base import files
     from holter.formats import exports
 
     page, strip = output / "report.html", output / "strip.png"

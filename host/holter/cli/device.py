@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from holter.base.times import format_time
 from holter.cli import common
 from holter.device import MAINS_WARNING
-from holter.times import format_time
 
 if TYPE_CHECKING:
     from rich.text import Text

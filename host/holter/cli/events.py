@@ -10,10 +10,10 @@ import typer
 from holter.analysis import labels, measurements, st
 from holter.analysis.events import Events, Kind
 from holter.analysis.reading import DEVICE, HOST, Reading
+from holter.base.times import format_time
 from holter.cli import common
 from holter.dump import Recording
 from holter.formats.spelling import distinct
-from holter.times import format_time
 
 Which = Annotated[str, common.one_of((DEVICE, HOST), "The recorder's own reading, or the host's second one.")]
 IgnoreEdits = Annotated[bool, typer.Option("--ignore-edits", help="Leave out the edits made in `holter view`.")]

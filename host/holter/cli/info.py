@@ -3,14 +3,14 @@
 from dataclasses import asdict
 from typing import Any
 
-from holter import spans
 from holter.analysis.events import Thresholds
 from holter.analysis.reading import Reading
+from holter.base import spans
+from holter.base.times import format_time
 from holter.cli import common, events
 from holter.cli.events import Section
 from holter.dump import Recording, read
 from holter.dump.reached import error_reached, st_warnings, worst_error_uv
-from holter.times import format_time
 
 _BOUNDS = {"error": " µV", "prd": " %", "fit": " s"}
 _WHOSE = (

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from holter.base.times import format_time
 from holter.cli import common
 from holter.errors import HolterError
 from holter.formats.source import Hints
 from holter.settings import Options
-from holter.times import format_time
 
 if TYPE_CHECKING:
     from holter.simulate import ReplayResult

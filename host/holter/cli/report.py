@@ -8,10 +8,10 @@ import typer
 
 from holter import opening
 from holter.analysis.events import Thresholds
+from holter.base.times import format_time, parse_time
 from holter.cli import common, events
 from holter.errors import HolterError
 from holter.formats.source import Hints
-from holter.times import format_time, parse_time
 
 
 @common.with_flags(Thresholds, *common.INPUT)

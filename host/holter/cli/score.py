@@ -34,12 +34,12 @@ def score(
     With --reading host, episodes of AF and VF are compared too. A person's edits are never scored.
     """
     from holter.analysis import second
+    from holter.base.times import format_time, parse_time
     from holter.dump import read
     from holter.errors import HolterError
     from holter.formats.inputs import locate
     from holter.score import read_reference
     from holter.score.dumps import score_dump
-    from holter.times import format_time, parse_time
 
     if record.suffix == ".hlt":
         raise HolterError(f"{record} is a dump; give the reference record first, and then the dump")

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from holter import boards, files
+from holter import boards
+from holter.base import files
+from holter.base.files import PathLike
+from holter.base.times import Time
 from holter.boards import Board, ram
 from holter.boards.chips import CHIPS
 from holter.boards.device import device_settings, player_settings
-from holter.bounds import fit_warnings
 from holter.device import stock, uf2
 from holter.errors import HolterError, worded
-from holter.files import PathLike
 from holter.formats.inputs import Hints, Source, open_input, prepare
 from holter.formats.source import LeadChoice
 from holter.settings import Options, codec_warnings
-from holter.times import Time
+from holter.settings.bounds import fit_warnings
 from holtermpy import mpy
 from holtermpy.mpy import firmware_root
 from holtersim.board import littlefs_image

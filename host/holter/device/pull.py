@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from holter.base.progress import Progress
 from holter.device import closing, status
 from holter.device.connection import BoardError, Connection, Disconnected
 from holter.device.files import Files
 from holter.errors import HolterError
-from holter.progress import Progress
 
 _ATTEMPTS = 2  # the second starts from nothing, in case what was resumed from was wrong
 

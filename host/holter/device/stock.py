@@ -6,11 +6,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from holter.base.files import PathLike
 from holter.boards.chips import RP2040, Image
 from holter.boards.chips.chip import SITE
 from holter.device import uf2
 from holter.errors import HolterError
-from holter.files import PathLike
 from holtersim.board import images
 from holtersim.errors import SimulationError
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from typing import BinaryIO
 
+from holter.base.spans import Span
 from holter.dump import frames, groups, notes
 from holter.dump.description import Description
 from holter.dump.errors import Corrupt
 from holter.dump.groups import Group, Part
 from holter.errors import HolterError
-from holter.spans import Span
 
 RECORDED, WORKED_OUT, GIVEN = "recorded", "worked out", "given"
 """Where a start comes from: the recorder's clock or its input, the host that closed the recording, or the reader."""

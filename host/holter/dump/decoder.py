@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
+from holter.base.spans import Span
 from holter.dump import codecs, notes
 from holter.dump.contents import Contents
 from holter.dump.errors import Corrupt
 from holter.dump.groups import Group, Packet
-from holter.spans import Span
 
 Counts = npt.NDArray[np.int32]
 
@@ -43,7 +43,7 @@ class Decoder:
 
     def _from(self, number: int, straight_on: bool) -> dict[int, Counts]:
         """Decode a group, and those after it that cost no more time. A fault in one of those waits for its turn."""
-        from holter import cores
+        from holter.base import cores
 
         lanes, threads = codecs.lanes(self._description), min(cores.count(), _MOST_THREADS) if straight_on else 1
         numbers = range(number, min(number + lanes * threads, len(self._groups)))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import datetime, time
 
-from holter import arguments
+from holter.base import arguments
 from holter.dump.errors import Corrupt
 from holter.errors import HolterError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holter import spans
+from holter.base import spans
 from holter.dump.recording import Recording
 
 ST_ERROR_UV = 50.0

@@ -2,29 +2,31 @@
 
 import bisect
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
 
-from holter import arguments, spans
+from holter.base import arguments, spans
+from holter.base.files import PathLike
+from holter.base.spans import Span
+from holter.base.times import Time, format_time, parse_start, parse_time, sample_range
 from holter.dump import codecs, notes
 from holter.dump.contents import GIVEN, Contents, gather
 from holter.dump.decoder import INVALID, LABELS, Counts, Decoder
 from holter.dump.errors import Corrupt
 from holter.dump.groups import Group
 from holter.errors import HolterError, worded
-from holter.files import PathLike
-from holter.spans import Span
-from holter.times import Time, format_time, parse_start, parse_time, sample_range
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from holter.analysis.events import Events
 
 Moment = Time | datetime
 """A time since the start, or a date and time."""
@@ -83,9 +85,6 @@ class Recording:
 
     A part of the signal is chosen by sample, with `first` and `past`, or by time, with `start` and `stop`.
     """
-
-    # Finding events is no part of the format, so the package `holter` puts the function here.
-    _find_events: ClassVar[Callable[..., Any]]
 
     def __init__(self, path: Path, size: int, contents: Contents) -> None:
         self.path = path  # the file that the user knows it by
@@ -210,9 +209,12 @@ class Recording:
             found.append("the recording was not closed: the power was cut, or the end of the file is missing")
         return [f"{self.path.name}: {warning}" for warning in found]
 
-    def events(self, **thresholds: float) -> Any:
+    def events(self, **thresholds: float) -> "Events":
         """Return the `Events` among the device's beats. The keywords are the fields of `Thresholds`."""
-        return self._find_events(**thresholds)
+        from holter.analysis.events import Thresholds, find  # no part of the format: the reader's one import from above
+
+        beats = self.beats
+        return find(beats.samples, beats.labels, self.fs, self.unreadable, self.gaps, Thresholds(**thresholds))
 
     def blocks(
         self, first: float = 0, past: float | None = None, *, start: Moment | None = None, stop: Moment | None = None

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holter import files
 from holter.analysis.events.intervals import Rhythm, touches_rising
 from holter.analysis.events.variability import normal_intervals
 from holter.analysis.measurements.averages import NO_PR, Values
 from holter.analysis.names import PACED, RHYTHMS
 from holter.analysis.reading import Reading
 from holter.analysis.waves import QRS, P, T
+from holter.base import files
 from holter.dump import Recording
 from holter.errors import HolterError
 

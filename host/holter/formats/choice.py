@@ -1,8 +1,8 @@
 """Chooses which of a file's signals become leads."""
 
-from holter import arguments
+from holter.base import arguments
 from holter.errors import HolterError
-from holter.formats import lead_off, names, plausibility
+from holter.formats import lead_off, plausibility, terms
 from holter.formats.plausibility import Inspection
 from holter.formats.source import LeadChoice, Signal, Source
 
@@ -34,7 +34,7 @@ def choose(source: Source, leads: LeadChoice | None, notices: list[str]) -> list
 def _likely_leads(source: Source) -> list[int]:
     """Return the signals that may be ECG leads, the likeliest first: by their names, and then by what they hold."""
     signals = source.signals
-    kinds = [signal.kind or names.kind(signal.lead.name, signal.unit) for signal in signals]
+    kinds = [signal.kind or terms.kind(signal.lead.name, signal.unit) for signal in signals]
     named, unnamed = ([index for index, kind in enumerate(kinds) if kind == wanted] for wanted in ("ecg", "unknown"))
     if not named and not unnamed:
         raise HolterError(f"no signal of {source.name} looks like an ECG; choose with --leads from {_listed(source)}")
@@ -81,8 +81,8 @@ def _find(source: Source, wanted: str) -> int:
     for index, lead in enumerate(source.leads):
         if wanted.casefold() in (lead.name.casefold(), lead.name.casefold().removeprefix("ecg ")):
             return index
-    words = f" {names.fold(wanted)} "
-    partly = [index for index, lead in enumerate(source.leads) if words in f" {names.fold(lead.name)} "]
+    words = f" {terms.fold(wanted)} "
+    partly = [index for index, lead in enumerate(source.leads) if words in f" {terms.fold(lead.name)} "]
     if len(partly) == 1 and words.strip() and not wanted.isdecimal():
         return partly[0]
     raise HolterError(f"{source.name or 'the input'} has no lead '{wanted}'; it has {_listed(source)}")

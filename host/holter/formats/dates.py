@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
-from holter.formats.names import fold
+from holter.formats.terms import fold
 
 # How the name of each month begins, in English and the other languages of western Europe.
 _MONTHS = (

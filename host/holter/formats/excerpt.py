@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from holter import spans
 from holter.analysis.reading import Reading
+from holter.base import spans
+from holter.base.progress import Progress, tracked
+from holter.base.spans import Span
+from holter.base.times import clock_after
 from holter.dump import INVALID, Beats, Lead, Recording
 from holter.dump.recording import Counts
 from holter.formats.spelling import distinct
-from holter.progress import Progress, tracked
-from holter.spans import Span
-from holter.times import clock_after
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
-from holter import files
 from holter.analysis import second
 from holter.analysis.reading import DEVICE, HOST
+from holter.base import files
+from holter.base.files import PathLike
+from holter.base.progress import Progress, shared
+from holter.base.times import Time, sample_range
 from holter.dump import Recording, opened
 from holter.errors import HolterError, worded
-from holter.files import PathLike
 from holter.formats.excerpt import Excerpt
 from holter.formats.spelling import record_name
 from holter.formats.wfdb import annotations
-from holter.progress import Progress, shared
 from holter.settings import check_choice, check_mains
-from holter.times import Time, sample_range
 
 FORMATS = {"wfdb": "wfdb", "edf": "edf", "ishne": "ishne", "csv": "text"}
 """Each format's folder, whose module `write` has the `ENDINGS` of its files and `write(excerpt, *paths)`."""
@@ -81,7 +81,7 @@ def decode(
         if not clean:
             raise HolterError("--mains says which hum --clean removes; give --clean too")
     if clean:
-        from holter.analysis.clean import clean_blocks
+        from holter.simulate.clean import clean_blocks
 
         excerpt = replace(excerpt, signal=partial(clean_blocks, mains=mains))
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from holter.base.files import PathLike
 from holter.errors import HolterError
-from holter.files import PathLike
-from holter.formats import foreign, names, packed
+from holter.formats import foreign, packed, terms
 from holter.formats.edf import read as edf
 from holter.formats.ishne import read as ishne
 from holter.formats.ishne.header import MAGIC
@@ -66,9 +66,9 @@ def open_input(path: PathLike, hints: Hints | None = None) -> Source:
 def _check(hints: Hints) -> None:
     check_choice("--decimal", hints.decimal or ".", ".,")
     check_choice("--time-unit", hints.time_unit or SAMPLE, [*SECONDS, SAMPLE])
-    if hints.unit and not (names.millivolts_in(hints.unit) or names.is_count(hints.unit)):
+    if hints.unit and not (terms.millivolts_in(hints.unit) or terms.is_count(hints.unit)):
         raise HolterError(f"--unit {hints.unit} is not known; choose from V, mV, uV, nV, counts")
-    if hints.unit and names.millivolts_in(hints.unit) and hints.gain:
+    if hints.unit and terms.millivolts_in(hints.unit) and hints.gain:
         raise HolterError(f"--gain says that the values are counts, and --unit that they are {hints.unit}; give one")
     try:
         b"0".decode(hints.encoding or "ascii", "replace")

@@ -8,25 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from holter import spans
+from holter.base import spans
+from holter.base.spans import Span, runs
 from holter.dump import INVALID
-from holter.formats import names, plausibility
+from holter.formats import plausibility, terms
 from holter.formats.source import Counts, Signal
-from holter.spans import Span
 
 _CHATTER = 0.25  # s. A comparator toggles with the mains while an electrode is loose
 _MOST_LEVELS = 64  # of a flag, though it is read through a converter
 
 
 def is_flag(signal: Signal) -> bool:
-    return bool(names.lead_state(signal.lead.name))
+    return bool(terms.lead_state(signal.lead.name))
 
 
 def applied(leads: Sequence[Signal], signals: Sequence[Signal], notices: list[str]) -> list[Signal]:
     """Return the chosen leads with gaps where a flag among all the `signals` says so."""
     leads, others = list(leads), [signal.lead.name for signal in signals if not is_flag(signal)]
     for flag in () if any(map(is_flag, leads)) else filter(is_flag, signals):
-        named = [name for name in others if names.speaks_of(flag.lead.name, name)]
+        named = [name for name in others if terms.speaks_of(flag.lead.name, name)]
         own = [index for index, lead in enumerate(leads) if lead.lead.name in named or not named]
         if own and (off := _checked(_off(flag), flag, leads[own[0]], notices)):
             for index in own:
@@ -46,8 +46,8 @@ def _off(flag: Signal) -> list[Span]:
     rest, top = min(levels | {0}), max(levels | {0})
     threshold, found, at = rest + 0.05 * (top - rest) * (top - rest > 255), [], 0
     for piece in flag.pieces():
-        off = (piece != INVALID) & ((piece > threshold) == (names.lead_state(flag.lead.name) == "off"))
-        found += (at + np.flatnonzero(np.diff(off, prepend=False, append=False))).reshape(-1, 2).tolist()
+        off = (piece != INVALID) & ((piece > threshold) == (terms.lead_state(flag.lead.name) == "off"))
+        found += (at + runs(off)).tolist()
         at += len(piece)
     reach = round(_CHATTER * flag.fs)
     return [(first, past - reach) for first, past in spans.merge((first, past + reach) for first, past in found)]
@@ -59,7 +59,7 @@ def _checked(off: list[Span], flag: Signal, lead: Signal, notices: list[str]) ->
         return off
     on = spans.invert(off, flag.samples)
     while_off, while_on = plausibility.examine([_without(lead, on, flag.fs), _without(lead, off, flag.fs)])
-    is_named = names.lead_state(flag.lead.name) != "either"
+    is_named = terms.lead_state(flag.lead.name) != "either"
     if while_off.look != "beats" or (is_named and while_on.look == "beats"):
         return off
     if is_named:

@@ -15,7 +15,7 @@ import numpy.typing as npt
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holter.dump import INVALID
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.source import Counts, Signal
 
 Values = npt.NDArray[np.float64]
@@ -106,7 +106,7 @@ def doubts(signals: Sequence[Signal]) -> list[str]:
         return [*warnings, warning]
     for each in found:
         name = each.signal.lead.name
-        unnamed = names.kind(name, "") != "ecg" and "noise" not in name.lower()  # which promises no beats
+        unnamed = terms.kind(name, "") != "ecg" and "noise" not in name.lower()  # which promises no beats
         if each.look == "flat" and each.signal.samples > each.signal.fs:
             warnings.append(f"{name} is flat or empty wherever it was looked at: an electrode may be off")
         elif each.look == "counter":
@@ -130,10 +130,10 @@ def _about_size(inspection: Inspection) -> str | None:
         return None
     size = float(np.median(sizes))
     said = f"{lead.name} swings by {size:,.{max(0, 2 - math.floor(math.log10(size or 1)))}f} mV, which is no ECG's size"
-    if not (millivolts := names.millivolts_in(signal.unit)):
+    if not (millivolts := terms.millivolts_in(signal.unit)):
         return f"{said}: check --gain"
     fitting = (
-        unit for unit in ("V", "mV", "uV", "nV") if 0.1 <= size / millivolts * (names.millivolts_in(unit) or 0) < 20
+        unit for unit in ("V", "mV", "uV", "nV") if 0.1 <= size / millivolts * (terms.millivolts_in(unit) or 0) < 20
     )
     cause = f"{unit} (give --unit {unit})" if (unit := next(fitting, "")) else "another unit (give --unit)"
     return f"{said}: its values may not be {signal.unit} but {cause}, or counts, or amplified (give --gain)"

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from holter.base.times import Time, clock_after, format_time, sample_range
 from holter.dump import INVALID
 from holter.errors import HolterError
 from holter.formats import lead_off, plausibility
 from holter.formats.choice import choose
 from holter.formats.source import BLOCK, Counts, Hints, LeadChoice, Signal, Source, check_limits, to_counts
-from holter.times import Time, clock_after, format_time, sample_range
 
 LOWEST_FS, HIGHEST_FS = 125, 512
 _PLAUSIBLE_FS = (25, 65536)

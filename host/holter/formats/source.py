@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from holter import arguments
+from holter.base import arguments
 from holter.dump import INVALID, Lead
 from holter.errors import HolterError
-from holter.formats.names import Kind
+from holter.formats.terms import Kind
 
 Counts = npt.NDArray[np.int32]
 LeadChoice = str | int | Sequence[str | int]

@@ -6,14 +6,17 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from holter import arguments
+from holter import _lazy
+from holter.base import arguments
+from holter.base.files import PathLike
+from holter.base.progress import Progress
+from holter.base.times import Time, parse_start
 from holter.dump import Recording, frames, read
 from holter.errors import HolterError, flag_of
-from holter.files import PathLike
 from holter.formats.source import Hints, LeadChoice
-from holter.progress import Progress
 from holter.settings import Options
-from holter.times import Time, parse_start
+
+__getattr__ = _lazy.modules_of(__name__)
 
 
 @dataclass(frozen=True)

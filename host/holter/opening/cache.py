@@ -13,12 +13,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from holter import arguments, boards, files
+from holter import boards
+from holter.base import arguments, files
+from holter.base.progress import Progress
 from holter.dump import Recording, read
 from holter.dump.recording import Original
 from holter.errors import HolterError
 from holter.formats import inputs
-from holter.progress import Progress
 from holtercc import cache_dir
 
 MOST_BYTES = 2 << 30  # about a month of two leads, lossless

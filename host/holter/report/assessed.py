@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import labels, names
 from holter.analysis.events import KINDS, Events
 from holter.analysis.reading import Reading
+from holter.base import spans
 from holter.dump import Recording
 from holter.report import methods
 from holter.report.wording import HOUR, Clock, capital, duration, lead_name, listed, percent, small

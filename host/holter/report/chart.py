@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holter import spans
-from holter.analysis.events.intervals import covered, stretches
+from holter.analysis.events.intervals import covered
+from holter.base import spans
+from holter.base.spans import runs
 from holter.dump import Recording
 from holter.report.drawing import ACCENT, INK, MUTED, WIDTH, Drawing
 from holter.report.wording import DAY, HOUR, Clock
@@ -80,7 +81,7 @@ class Chart:
         edges, width = np.linspace(self.start, self.stop, COLUMNS + 1, retstep=True)
         samples = edges * self.recording.fs
         filled = covered(spans.merge(stretch), samples[:-1], samples[1:]) > least * width * self.recording.fs
-        return edges[np.transpose(stretches(filled))]
+        return edges[runs(filled)]
 
     def curve(self, times: np.ndarray, values: np.ndarray, each: float, hole: float, colour: str = ACCENT) -> None:
         """The mean of the values in `each` seconds, over their range; broken where none comes for `hole` seconds."""

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from holter import files, spans
 from holter.analysis import names, second
 from holter.analysis.reading import HOST, NOTES, Reading
+from holter.base import files, spans
+from holter.base.files import PathLike
+from holter.base.progress import Progress, shared
+from holter.base.times import Time, sample_range
 from holter.dump import Recording
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.opening import open_recording
-from holter.progress import Progress, shared
 from holter.report import forms, remarks
 from holter.report.document import Block, Document, Figure, Heading
 from holter.report.drawing import ACCENT, LABEL_COLOURS, NOISE, WIDTH, Drawing
 from holter.report.wording import DAY, Clock, duration, lead_name, shortened
 from holter.settings import check_choice
-from holter.times import Time, sample_range
 
 LONGEST_SECONDS = DAY  # a lead takes 15 MB for this
 ROW_SECONDS, LANES = 60, 30  # on a page

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holter.analysis.events.intervals import stretches
+from holter.base.spans import runs
 
 WIDTH = 185.0  # mm: A4 less margins of 12.5
 MM_PER_POINT = 25.4 / 72
@@ -40,7 +40,7 @@ class Drawing:
     def line(self, xs: ArrayLike, ys: ArrayLike, colour: str = INK, weight: float = 0.2, dashed: bool = False) -> None:
         """Join points, but not across a NaN. A point that stands alone is a dot."""
         points = np.column_stack(np.broadcast_arrays(xs, ys))
-        pieces = zip(*stretches(np.isfinite(points).all(axis=1)), strict=True)
+        pieces = runs(np.isfinite(points).all(axis=1))
         dashes = f' stroke-dasharray="{self.units * 0.8:.0f}"' if dashed else ""
         self._stroke("".join(self._path(points[first:past]) for first, past in pieces), colour, weight, dashes)
 
@@ -64,7 +64,7 @@ class Drawing:
     def band(self, xs: np.ndarray, lows: np.ndarray, highs: np.ndarray, colour: str, opacity: float) -> None:
         """Fill between two curves, but not across a NaN."""
         low, high = np.column_stack([xs, lows]), np.column_stack([xs, highs])
-        pieces = zip(*stretches(np.isfinite(xs + lows + highs)), strict=True)
+        pieces = runs(np.isfinite(xs + lows + highs))
         self._fill("".join(f"{self._path(np.r_[low[a:b], high[a:b][::-1]])}z" for a, b in pieces), colour, opacity)
 
     def arrow(self, x: float, y: float, colour: str = ACCENT, strip: int | None = None) -> None:

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from holter import arguments, files
 from holter.analysis import second
 from holter.analysis.reading import HOST
+from holter.base import arguments, files
+from holter.base.files import PathLike
+from holter.base.progress import Progress
+from holter.base.times import Time, format_time, parse_time
 from holter.dump import INVALID, Lead, Recording
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.formats.inputs import Hints, Signal, Source, open_input, resampled
 from holter.formats.prepare import overruled
 from holter.opening import is_dump, open_recording
-from holter.progress import Progress
 from holter.report import forms, paper
 from holter.report.wording import Clock
-from holter.times import Time, format_time, parse_time
 
 LONGEST_SECONDS = 140  # twenty rows
 ERROR_GAIN = 50.0  # mm/mV: a large square is 100 µV

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import labels, names
 from holter.analysis.events import Event, Events, Kind, tachycardias
 from holter.analysis.events.intervals import covered
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
+from holter.base import spans
 from holter.dump import Recording
 from holter.report import assessed, intervals, methods, periods
 from holter.report.moments import Moment, cause, pause_weight, sinus_extreme

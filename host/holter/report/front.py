@@ -7,11 +7,11 @@ import numpy as np
 
 from holter.analysis.events.kind import Weight
 from holter.analysis.remarks import DETAILS, details
+from holter.base.spans import Span
 from holter.report import assessed, methods, paper, tables, trends
 from holter.report.document import Fact, Fields, Figure, Front, SignOff, Statement, Statements, Strip, Tiles, Title
 from holter.report.findings import PREDOMINANT, Findings
 from holter.report.wording import Clock, duration, lead_name, listed
-from holter.spans import Span
 
 _MOST_EXCERPTS = 4
 _TALLEST_EXCERPT = 35.0  # mm: a finding is better seen here at half the gain than not at all

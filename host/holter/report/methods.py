@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import labels
 from holter.analysis.events import Events, ectopy, pacing, rate
 from holter.analysis.events.variability import NN_LIMITS
 from holter.analysis.measurements.averages import LONGEST_PR_MS, WIDE_QRS_MS
 from holter.analysis.reading import DEVICE, NO_FAMILY, Reading
 from holter.analysis.st import levels
+from holter.base import spans
 from holter.dump import Recording
 from holter.dump.reached import ST_ERROR_UV, error_reached, worst_error_uv
 from holter.report.wording import capital, percent

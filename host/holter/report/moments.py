@@ -13,10 +13,10 @@ from holter.analysis.events.intervals import covered, touches
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode
+from holter.base.spans import Span
 from holter.dump import Recording
 from holter.report import methods, paper
 from holter.report.wording import counted, duration, lead_name, pause_length, signed
-from holter.spans import Span
 
 BUTTONS_PER_STRIP = 8  # a press is the wearer's own word, so this many times more of them are shown
 MOST_ROWS = 3

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from holter import arguments, files
 from holter.analysis import second, st
 from holter.analysis.events import Events, Thresholds
 from holter.analysis.reading import HOST, Reading
+from holter.base import arguments, files
+from holter.base.files import PathLike
+from holter.base.progress import Progress, shared
 from holter.dump import Recording
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.opening import open_recording, take_flags
-from holter.progress import Progress, shared
 from holter.report import forms, methods, moments, remarks, sections
 from holter.report.findings import Findings
 from holter.report.moments import Moment

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import touches
 from holter.analysis.reading import Reading
+from holter.base import spans
 from holter.dump import Recording
 from holter.report.drawing import ACCENT, GAP, INK, LABEL_COLOURS, MUTED, NOISE, WIDTH, Drawing
 from holter.report.wording import Clock, caliper, lead_name

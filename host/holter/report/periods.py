@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events import Events
 from holter.analysis.events.intervals import covered
+from holter.base import spans
 from holter.dump import Recording
 from holter.report.document import Table
 from holter.report.wording import HOUR, NOTHING, Clock, capital, duration, number, percent

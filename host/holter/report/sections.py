@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from holter.progress import Progress
+from holter.base.progress import Progress
+from holter.base.times import format_time
 from holter.report import averages, intervals, methods, paper, periods, remarks, symptoms, tables, trends
 from holter.report.document import Beside, Block, Definitions, Document, Facts, Figure, Heading, Strip, Table
 from holter.report.findings import Findings
 from holter.report.front import front
 from holter.report.wording import HOUR, NIGHT_HOURS, Clock
-from holter.times import format_time
 
 _SEVERAL_DAYS_SECONDS = 30 * HOUR  # a day's recording often runs a few hours over
 

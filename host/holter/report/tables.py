@@ -1,10 +1,10 @@
 """The report's figures: the headlines, and the small tables under the trends."""
 
-from holter import spans
 from holter.analysis.events import Kind, rate, tachycardias
 from holter.analysis.events.fibrillation import AF
 from holter.analysis.labels import PACED
 from holter.analysis.st import seconds_in
+from holter.base import spans
 from holter.report import assessed
 from holter.report.document import Fact
 from holter.report.findings import Findings

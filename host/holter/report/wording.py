@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from holter.analysis.remarks import Remark
+from holter.base.times import format_time
 from holter.dump import Recording
 from holter.formats.spelling import distinct
-from holter.times import format_time
 
 HOUR, DAY = 3600, 86400
 NOTHING = "–"

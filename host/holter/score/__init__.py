@@ -1,5 +1,6 @@
 """Scoring of beats, their labels and rhythms against reference annotations, by ANSI/AAMI EC57."""
 
+from holter import _lazy
 from holter.score.episodes import EpisodeScore, compare_episodes, compare_rhythms
 from holter.score.figures import Counts, Score, compare, gross
 from holter.score.matching import LEARNING_SECONDS, NO_BEAT, WINDOW_SECONDS, match
@@ -27,3 +28,5 @@ __all__ = [
     "match",
     "read_reference",
 ]
+
+__getattr__ = _lazy.modules_of(__name__)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 
 from holter.analysis.reading import Reading
+from holter.base.times import format_time, parse_time
 from holter.dump import Recording
 from holter.errors import HolterError
 from holter.score.episodes import EpisodeScore, compare_rhythms, rhythms_of
 from holter.score.figures import Score, compare
 from holter.score.matching import LEARNING_SECONDS
 from holter.score.reference import Reference
-from holter.times import format_time, parse_time
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.reading import Reading
+from holter.base import spans
+from holter.base.spans import Span
 from holter.score.figures import Counts
 from holter.score.matching import LEARNING_SECONDS
 from holter.score.reference import Reference
-from holter.spans import Span
 
 SCORED = {name: (name,) for name in (names.AF, names.VF, names.FLUTTER, names.VT, names.SVT)} | {
     "AV block": names.BLOCKS

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis.labels import AAMI_CLASS
 from holter.analysis.labels import CLASSES as CLASSES
+from holter.base import spans
+from holter.base.spans import Span
 from holter.errors import HolterError
-from holter.spans import Span
 
 # de Chazal 2004: train on DS1, test on DS2. The paced records are in neither.
 DS1 = tuple("101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230".split())  # noqa: SIM905

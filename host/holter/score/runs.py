@@ -3,16 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.base.spans import runs
 from holter.score.matching import within
 
 LONG_RUN = 6  # longer runs count as this length
 RUN_LABELS = {"V": ("V", "F"), "S": ("S",)}  # a fusion beat continues a ventricular run
 RUN_LENGTHS = {"couplets": (2, 2), "short_runs": (3, LONG_RUN - 1), "long_runs": (LONG_RUN, LONG_RUN)}
-
-
-def stretches(member: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """The (first, past-last) indices of each stretch of true values."""
-    return np.flatnonzero(np.diff(member, prepend=False, append=False)).reshape(-1, 2)
 
 
 def run_table(
@@ -30,9 +26,9 @@ def run_table(
     Beats before `start` or in flutter begin and continue no run.
     """
     table = np.zeros((LONG_RUN + 1, LONG_RUN + 1), dtype=np.int64)
-    for first, past in stretches(member & (samples >= start) & ~within(samples, flutter)):
+    for first, past in runs(member & (samples >= start) & ~within(samples, flutter)):
         low = np.searchsorted(other_samples, samples[first] - window)
         high = np.searchsorted(other_samples, samples[past - 1] + window, side="right")
-        longest = np.diff(stretches(other_member[low:high])).max(initial=0)
+        longest = np.diff(runs(other_member[low:high])).max(initial=0)
         table[min(past - first, LONG_RUN), min(longest, LONG_RUN)] += 1
     return table

@@ -8,25 +8,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from holter import arguments, boards, files
+from holter import _lazy, boards
+from holter.base import arguments, files
+from holter.base.files import PathLike
+from holter.base.progress import Progress
+from holter.base.times import Time, format_time
 from holter.boards import ram
 from holter.boards.device import leads_of
 from holter.dump import read
 from holter.dump.reached import st_warnings
 from holter.errors import HolterError, worded
-from holter.files import PathLike
 from holter.formats.inputs import Hints, Source, locate
 from holter.formats.source import LeadChoice
-from holter.progress import Progress
 from holter.settings import Options, codec_warnings
 from holter.simulate import engines
 from holter.simulate import profile as profiles
 from holter.simulate.injected import Injected
 from holter.simulate.request import Request
 from holter.simulate.result import ReplayResult
-from holter.times import Time, format_time
 
 __all__ = ["ReplayResult", "Request", "replay", "run"]
+
+__getattr__ = _lazy.modules_of(__name__)
+
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from holter.base.files import PathLike
+from holter.base.progress import Progress
 from holter.boards import Board
 from holter.dump import INVALID
-from holter.files import PathLike
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.settings import Options
 from holter.simulate import run
 from holter.simulate.emulate import require_emulator

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from holter import errors
+from holter.base.files import PathLike
+from holter.base.progress import Progress
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.formats.inputs import signal_files
 from holter.formats.spelling import likeness
 from holter.formats.wfdb import header as wfdb_header
 from holter.formats.wfdb.read import header_of
-from holter.progress import Progress
 from holter.simulate import replay
 from holtercc import CompileError
 from holtersim import SimulationError

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.base.files import PathLike
 from holter.boards import Board
 from holter.boards.chips import Chip
 from holter.device import build, esp32, stock
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.simulate.engines import NewDump, Recorded, in_words, on_battery, unsampled
 from holter.simulate.request import Request, at_electrodes
 from holtersim.board.esp32.silicon import SILICON

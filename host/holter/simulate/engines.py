@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
-from holter import spans
+from holter.base import spans
+from holter.base.times import format_time
 from holter.boards import battery
 from holter.dump import read
 from holter.settings import check_choice
 from holter.simulate.request import Request
-from holter.times import format_time
 from holtersim import Run
 
 # The module for each --engine and --frontend. It is imported when chosen, as some need an extra.

@@ -1,7 +1,7 @@
 """The fast engine with the ideal front end: the recorder alone, given the input's own samples."""
 
 import holtersim
-from holter.progress import tracked
+from holter.base.progress import tracked
 from holter.simulate.engines import NewDump, Recorded
 from holter.simulate.request import Request
 from holtersim.fast.machine import kernels_for

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from holter import arguments
+from holter.base import arguments
+from holter.base.times import Time, format_time, parse_time
 from holter.errors import HolterError, flag_of
-from holter.times import Time, format_time, parse_time
 
 if TYPE_CHECKING:
     from holtersim.parts.body import LeadOff

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holter.base.files import PathLike
+from holter.base.progress import Progress, tracked
+from holter.base.times import Time
 from holter.boards import Board, ram
 from holter.boards.device import device_settings, player_settings
 from holter.dump import INVALID
 from holter.errors import HolterError
-from holter.files import PathLike
 from holter.formats.inputs import Hints, Source, open_input, prepare, resampled
 from holter.formats.source import LeadChoice
-from holter.progress import Progress, tracked
 from holter.settings import Options
 from holter.simulate.injected import Injected
-from holter.times import Time
 
 if TYPE_CHECKING:
     from holtersim.parts.faults import Faults

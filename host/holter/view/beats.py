@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from holter.analysis.labels import LABELS
 from holter.analysis.reading import NO_FAMILY
-from holter.spans import Span
+from holter.base.spans import Span
 from holter.view import given
 from holter.view.state import State
 

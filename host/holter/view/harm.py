@@ -8,8 +8,8 @@ from holter.analysis.edits import Step
 from holter.analysis.edits.steps import counted
 from holter.analysis.events.intervals import touches
 from holter.analysis.remarks import Remark
+from holter.base.spans import Span
 from holter.errors import HolterError
-from holter.spans import Span
 from holter.view.state import State
 
 MOST_UNSEEN = 20  # beats off the screen that an edit may change unasked: about a row of the trace

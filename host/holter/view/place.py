@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from holter import files
+from holter.base import files
 from holter.errors import HolterError
 from holtercc import CompileError
 from holtercc.folders import cache_dir

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import touches
 from holter.analysis.reading import Reading
 from holter.analysis.waves import P
+from holter.base import spans
 from holter.dump import Recording
 from holter.view.state import State
 
@@ -24,7 +24,7 @@ _cleaning = threading.Lock()  # the simulator runs one machine at a time
 def signal(recording: Recording, first: int, past: int, clean: bool) -> bytes:
     """Millivolts as 32-bit floats, one lead after another, with NaN in gaps."""
     if clean and past > first:
-        from holter.analysis.clean import clean_blocks
+        from holter.simulate.clean import clean_blocks
 
         with _cleaning:
             counts = np.concatenate(list(clean_blocks(recording, first, past)))

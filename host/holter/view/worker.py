@@ -11,9 +11,9 @@ from pathlib import Path
 from holter import errors
 from holter.analysis import cache, second
 from holter.analysis.reading import Reading
+from holter.base.progress import Progress
 from holter.dump import Recording, read
 from holter.errors import HolterError
-from holter.progress import Progress
 from holtercc import CompileError
 
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from holter import boards
+from holter.base.times import parse_time
 from holter.boards import battery, ram
 from holter.cli import common
 from holter.device import build
 from holter.dump import codecs
-from holter.times import parse_time
-from holterlab.bench.common import records as find
-from holterlab.bench.common import replayed
 from holterlab.bench.long import joined
+from holterlab.running import records as find
+from holterlab.running import replayed
 
 _HARD_RECORDS = "203,207"  # noise, and many shapes of beat: they make the dearest steps
 

@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from holter.analysis import second
-from holter.analysis.beats.ensemble import Ensemble, shipped
+from holter.analysis.beats.classifier import Ensemble, shipped
 from holter.analysis.labels import PACED
 from holter.cli import common
 from holter.cli.score import percentages
@@ -21,7 +21,7 @@ from holter.score.dumps import score_dump
 from holter.settings import check_choice
 from holterlab import datasets
 from holterlab.bench.classify import Group, describe_group
-from holterlab.bench.common import parallel, replayed
+from holterlab.running import parallel, replayed
 from holterlab.train.beats import examples
 
 SETS = {

@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from holter import boards, files
+from holter import boards
+from holter.base import files
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.cli import common
 from holter.device import build
 from holter.device.connection import Connection
@@ -20,13 +23,11 @@ from holter.device.selftest import selftest
 from holter.dump import Recording, read
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.score import match
 from holter.simulate import emulate, replay
 from holter.simulate.request import at_electrodes, wired
-from holter.times import format_time, parse_time
 from holterlab.bench import long
-from holterlab.bench.common import records as find
+from holterlab.running import records as find
 
 if TYPE_CHECKING:
     from holtersim.board.rp2040.board import EmulatedBoard

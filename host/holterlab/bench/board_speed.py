@@ -10,16 +10,16 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.boards import Board
 from holter.cli import common
 from holter.device import build
 from holter.errors import HolterError
 from holter.formats.inputs import Source, open_input, prepare
-from holter.progress import Progress
 from holter.simulate import emulate
 from holter.simulate.request import at_electrodes, wired
-from holter.times import format_time, parse_time
-from holterlab.bench.common import records as find
+from holterlab.running import records as find
 
 if TYPE_CHECKING:
     from holtersim.board.rp2040.emulated import Emulated

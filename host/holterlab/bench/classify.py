@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.cli.score import FIGURES, describe, percentages
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.score import DS1, DS2, SVDB, SVDB_HELD_OUT, Score, gross, read_reference
 from holter.score.dumps import score_dump
-from holterlab.bench.common import parallel, records, replayed
+from holterlab.running import parallel, records, replayed
 
 MOSTLY_S = "232"  # holds three quarters of DS2's S beats
 

@@ -8,18 +8,18 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from holter import bounds, files
+from holter.base import files
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.dump import codecs
 from holter.dump.reached import error_reached
 from holter.errors import HolterError
-from holter.progress import Progress
-from holter.settings import check_choice
+from holter.settings import bounds, check_choice
 from holterlab.bench import distortion, flac
-from holterlab.bench.common import parallel, replayed
-from holterlab.bench.common import records as find
 from holterlab.bench.papers import bench_papers
 from holterlab.bench.tables import Columns, Row, table
+from holterlab.running import parallel, replayed
+from holterlab.running import records as find
 
 _WORST = ("worst_minute_uv", "worst_sample_uv", "st_worst_uv", "ram_bytes")
 _SUMMED = (

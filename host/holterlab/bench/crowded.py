@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from holter import boards, spans
+from holter import boards
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.cli import common
 from holter.device import build
 from holter.dump import read
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.simulate import emulate
 from holter.simulate.request import at_electrodes, wired
-from holter.times import format_time, parse_time
 from holterlab.bench import long
-from holterlab.bench.common import records as find
+from holterlab.running import records as find
 from holtersim.fast.models.cpu import ESP32S
 from holtersim.parts.flash import BLOCK, Flash, LittleFs
 

@@ -8,17 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.cli import common
 from holter.dump import read
 from holter.errors import HolterError
 from holter.formats.inputs import Source, open_input, prepare
-from holter.progress import Progress
 from holter.settings import check_choice
 from holter.simulate import replay
-from holter.times import format_time, parse_time
 from holterlab.bench import long
-from holterlab.bench.common import records as find
 from holterlab.bench.speed import HOLTER, measure_process
+from holterlab.running import records as find
 
 COMMANDS = ("analyse", "report", "classify")
 

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.errors import HolterError
-from holter.progress import Progress
 from holter.score import DS1, DS2, PACED, SVDB_HELD_OUT, Score, compare, gross, read_reference
-from holterlab.bench.common import parallel, replayed
-from holterlab.bench.common import records as find_records
+from holterlab.running import parallel, replayed
+from holterlab.running import records as find_records
 
 SPLITS = {"DS1": DS1, "DS2": DS2, "paced": PACED, "svdb held out": SVDB_HELD_OUT}
 

@@ -10,7 +10,7 @@ from holter.analysis import waves
 from holter.dump import Recording
 from holter.formats.source import Source
 from holter.score import LEARNING_SECONDS, Reference, compare, read_reference
-from holterlab.bench.common import replayed
+from holterlab.running import replayed
 
 Counts = npt.NDArray[np.int32]
 

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 
 import typer
 
-from holter import files
+from holter.base import files
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.device import stock, uf2
 from holter.dump import codecs
-from holter.progress import Progress
 from holter.score import compare, read_reference
 from holter.settings import check_choice
 from holter.simulate import emulate
-from holterlab.bench.common import parallel, replayed
-from holterlab.bench.common import records as find
+from holterlab.running import parallel, replayed
+from holterlab.running import records as find
 from holtersim import SimulationError
 from holtersim.fast import costs
 

@@ -13,16 +13,17 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
-from holter import boards, spans, synthetic
+from holter import boards, synthetic
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.times import format_time
 from holter.boards import Board
 from holter.boards.device import device_settings
 from holter.cli import common
 from holter.dump import INVALID, Recording, read
 from holter.errors import HolterError
-from holter.progress import Progress
 from holter.settings import Options
 from holter.simulate.models import simulated
-from holter.times import format_time
 from holtersim.fast.models.board import SimulatedBoard
 from holtersim.fast.models.boot import Boot
 from holtersim.parts.faults import Faults, Stall

@@ -10,10 +10,10 @@ from scipy import signal
 
 import holtersim
 from holter import boards
-from holter.analysis.clean import clean
 from holter.boards.device import device_settings
 from holter.dump import Lead
 from holter.settings import Options
+from holter.simulate.clean import clean
 from holter.simulate.models import simulated
 from holterlab.bench.faults import opened
 from holtersim.parts.faults import Faults

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from holter.base.progress import Progress
+from holter.base.times import format_time
 from holter.cli import common
 from holter.dump import INVALID, Recording
 from holter.formats.source import Source
-from holter.progress import Progress
-from holter.times import format_time
 from holterlab.bench import long
-from holterlab.bench.common import records as find
-from holterlab.bench.common import replayed
+from holterlab.running import records as find
+from holterlab.running import replayed
 
 
 def joined(records: Sequence[Path]) -> Source:

@@ -21,7 +21,7 @@ from holter.formats.source import Source
 from holter.score import read_reference
 from holterlab import datasets
 from holterlab.bench.beats import WORN, Worn
-from holterlab.bench.common import parallel, replayed
+from holterlab.running import parallel, replayed
 from holterlab.train.augment import channel, splice
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import drift

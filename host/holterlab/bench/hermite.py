@@ -10,10 +10,10 @@ import typer
 
 from holter.analysis.hermite.shapes import FAMILIES
 from holter.analysis.hermite.svm import CLASSES, MODELS, Model, S, V
+from holter.base.progress import Progress
 from holter.cli import common
-from holter.progress import Progress
 from holter.score import DS1, DS2
-from holterlab.bench.common import parallel
+from holterlab.running import parallel
 from holterlab.train.hermite import corpus, train
 from holterlab.train.hermite.fitting import Method, fit
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from holter.base.progress import Progress
 from holter.cli import common
-from holter.progress import Progress
 from holter.score import Counts, compare, read_reference
-from holterlab.bench.common import parallel, replayed
-from holterlab.bench.common import records as find_records
+from holterlab.running import parallel, replayed
+from holterlab.running import records as find_records
 
 DETECTORS = ("wavelet", "window")
 

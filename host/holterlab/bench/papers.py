@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 import holtersim
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.dump import INVALID, Description, frames, groups
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.settings import MOST_CODES, Options, firmware_settings
-from holterlab.bench.common import parallel, records, replayed
 from holterlab.bench.tables import Columns, Row, table
+from holterlab.running import parallel, records, replayed
 
 BAND = "1-25"
 KIM_PRD = 9

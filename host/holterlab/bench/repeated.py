@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from holter.analysis.reading import Reading
+from holter.base.spans import merge
 from holter.dump import Recording
-from holter.spans import merge
 
 
 class Repeated(Recording):

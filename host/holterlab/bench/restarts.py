@@ -11,12 +11,12 @@ import numpy as np
 import typer
 
 from holter import boards, synthetic
+from holter.base.progress import Progress
 from holter.boards import Board
 from holter.cli import common
 from holter.device import build
 from holter.dump import INVALID, Recording, read
 from holter.errors import HolterError
-from holter.progress import Progress
 from holter.score import match
 from holter.simulate.emulate import flashed, wired
 

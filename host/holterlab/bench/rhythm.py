@@ -10,27 +10,27 @@ from typing import Annotated, Any
 
 import typer
 
-from holter import spans
 from holter.analysis import names, rhythm, second
 from holter.analysis.events.intervals import as_spans
 from holter.analysis.reading import Reading
 from holter.analysis.rhythm import atrial, decision, viterbi
 from holter.analysis.rhythm.intervals import Intervals
-from holter.analysis.series import runs
+from holter.base import spans
+from holter.base.progress import Progress, shared
+from holter.base.spans import runs
 from holter.cli import common
 from holter.dump import Recording, read
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress, shared
 from holter.score import LEARNING_SECONDS, EpisodeScore, Reference, compare_rhythms, read_reference
 from holter.score.episodes import rhythms_of
 from holter.settings import check_choice
 from holter.simulate import replay
 from holterlab import datasets, strips
 from holterlab.bench import standstill
-from holterlab.bench.common import parallel, replayed
 from holterlab.bench.tables import Row, table
 from holterlab.datasets import DataSet
+from holterlab.running import parallel, replayed
 from holterlab.train.rhythm.examples import fold_of
 from holterlab.train.rhythm.intervals import UNLABELLED_AF, annotations
 

@@ -13,17 +13,17 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from holter import cores
+from holter.base import cores
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.cli import common
 from holter.dump import INVALID, read
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.simulate import replay
-from holter.times import format_time, parse_time
 from holterlab.bench import flac
-from holterlab.bench.common import records
 from holterlab.bench.long import joined
+from holterlab.running import records
 
 HOLTER = [sys.executable, "-m", "holter"]
 _XQRS = """

@@ -10,15 +10,15 @@ import numpy.typing as npt
 import wfdb
 
 from holter.analysis.st import episodes
+from holter.base.progress import Progress
 from holter.cli import common
 from holter.dump import Lead
 from holter.dump.recording import StTrend
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.score import read_reference
 from holterlab.bench import filters
-from holterlab.bench.common import parallel, replayed
+from holterlab.running import parallel, replayed
 
 Row = dict[str, Any]
 

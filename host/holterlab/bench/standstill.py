@@ -6,8 +6,8 @@ import numpy as np
 
 from holter.analysis.events.intervals import touches
 from holter.analysis.reading import Reading
+from holter.base.spans import Span
 from holter.formats.source import Source
-from holter.spans import Span
 from holterlab.train.augment.annotated import Annotated
 
 SECONDS = (2.5, 3.5, 4.5, 6, 7)

@@ -18,16 +18,16 @@ import numpy as np
 import typer
 
 from holter.analysis import cache, second
+from holter.base.progress import Progress
+from holter.base.times import format_time, parse_time
 from holter.cli import common
 from holter.dump import Recording, read
-from holter.progress import Progress
 from holter.simulate import replay
-from holter.times import format_time, parse_time
 from holter.view.review import Review
 from holter.view.server import Server
 from holterlab.bench import browser, day, repeated
-from holterlab.bench.common import records
 from holterlab.bench.speed import HOLTER
+from holterlab.running import records
 
 if TYPE_CHECKING:
     from playwright.sync_api import Page, ViewportSize

@@ -14,8 +14,8 @@ from holter.analysis.measurements import calipers
 from holter.cli import common
 from holter.settings import check_choice
 from holterlab import datasets
-from holterlab.bench.common import parallel, replayed
 from holterlab.bench.tables import Row, table
+from holterlab.running import parallel, replayed
 from holterlab.train.waves import annotated
 from holterlab.train.waves.calipers import fold_of
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.network import Array, Floats, log_softmax, namespace
+from holter.base.progress import Progress
 from holter.errors import HolterError
-from holter.progress import Progress
 
 Tree = TypeVar("Tree")
 """Arrays in any nest of dictionaries and tuples."""

@@ -8,15 +8,15 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from holter import files
 from holter.analysis import arrays, network, quality, rhythm
-from holter.analysis.beats import ensemble
+from holter.analysis.beats import classifier
 from holter.analysis.hermite.svm import MODELS
 from holter.analysis.measurements import calipers
 from holter.analysis.waves import unet
+from holter.base import files
+from holter.base.progress import Progress, shared
 from holter.cli import common
 from holter.errors import HolterError
-from holter.progress import Progress, shared
 from holter.settings import check_choice
 from holterlab.train import fitting
 from holterlab.train.beats.train import train as train_beats
@@ -74,7 +74,7 @@ def _calipers(job: Job) -> None:
 
 
 def _beats(job: Job) -> None:
-    network.save(job.drafts[0], ensemble.flattened(train_beats(job.data, job.seed, job.progress)))
+    network.save(job.drafts[0], classifier.flattened(train_beats(job.data, job.seed, job.progress)))
 
 
 def _quality(job: Job) -> None:
@@ -91,7 +91,7 @@ MODELS_BY_NAME = {
     "hermite-svm": Part(_hermite, [MODELS / f"{method.name}.npz" for method in hermite.SHIPPED], ["sklearn"]),
     "waves": Part(_waves, [unet.WEIGHTS]),
     "calipers": Part(_calipers, [calipers.WEIGHTS]),
-    "beats": Part(_beats, [ensemble.WEIGHTS]),
+    "beats": Part(_beats, [classifier.WEIGHTS]),
     "quality": Part(_quality, [quality.WEIGHTS]),
     "rhythms": Part(_rhythms, [rhythm.WEIGHTS]),
 }

@@ -136,7 +136,7 @@ def test_nonsense_gets_a_plain_refusal(dump, tab, path, body):
 
 
 def test_the_signal_is_the_dumps_and_the_cleaned_one_is_decodes(dump, tab):
-    from holter.analysis.clean import clean_blocks
+    from holter.simulate.clean import clean_blocks
 
     recording = holter.read(dump)
     raw, clean = (np.frombuffer(tab.ask(f"api/signal?first=500&past=3000&clean={n}").data, "<f4") for n in (0, 1))

@@ -11,18 +11,18 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis.beats import families, stretch, verdict
+from holter.analysis.beats.classifier import Ensemble, shipped
 from holter.analysis.beats.cuts import BEFORE, CUT_RATE
-from holter.analysis.beats.ensemble import Ensemble, shipped
 from holter.analysis.beats.families import Family
 from holter.analysis.beats.stretch import Stretch, inside
 from holter.analysis.beats.trace import Trace
 from holter.analysis.waves import Waves
 from holter.analysis.waves import find as find_waves
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.spans import Span
 from holter.dump import Recording
-from holter.progress import Progress
-from holter.spans import Span
 
 __all__ = ["TEMPLATE_BEFORE", "TEMPLATE_RATE", "Family", "Found", "find", "settle"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from holter.analysis.beats.cuts import Cuts, levelled, likeness, log, size
 from holter.analysis.beats.posterior import N, S, conducted, ordinary
-from holter.analysis.beats.series import BREATH, HALF_MINUTE, MINUTE, MINUTES, moved, of_others, smoothed, typical
+from holter.analysis.beats.statistics import BREATH, HALF_MINUTE, MINUTE, MINUTES, moved, of_others, smoothed, typical
 from holter.analysis.beats.trace import TINY, Floats
 
 _LAGS = 4  # points, 64 ms: a wide QRS begins earlier, and so does its P wave

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from holter.analysis.beats.marks import Marks
-from holter.analysis.beats.series import BREATH, ODD, Blocks, median
 from holter.analysis.beats.shapes import Groups
+from holter.analysis.beats.statistics import BREATH, ODD, Blocks, median
 from holter.analysis.beats.trace import RATE, TINY, Floats, Indices, Mask, Trace, points, windows
 
 STEP = 2  # points of a trace to one of a cut: 125 Hz holds the trace's 36 Hz

@@ -9,7 +9,7 @@ import numpy as np
 
 from holter.analysis.beats.cuts import QRS, ST_T, Cuts, levelled, likeness, log, part, size
 from holter.analysis.beats.posterior import breadth, ordinary
-from holter.analysis.beats.series import MINUTE, Blocks, moved, typical
+from holter.analysis.beats.statistics import MINUTE, Blocks, moved, typical
 from holter.analysis.beats.trace import Floats, Indices
 
 _CORE = part(-0.056, 0.064)  # free of the waves of other beats, even at 220 a minute

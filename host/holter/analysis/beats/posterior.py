@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from holter.analysis.beats.cuts import QRS, Cuts, levelled, size
-from holter.analysis.beats.series import BREATH, ODD, moved, nearby, smoothed
+from holter.analysis.beats.statistics import BREATH, ODD, moved, nearby, smoothed
 from holter.analysis.beats.trace import TINY, Floats, Indices
 
 CLASSES = "NSVF/X"

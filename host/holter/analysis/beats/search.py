@@ -3,7 +3,7 @@
 import numpy as np
 
 from holter.analysis.beats import shapes
-from holter.analysis.beats.series import BREATH, median
+from holter.analysis.beats.statistics import BREATH, median
 from holter.analysis.beats.trace import RATE, Floats, Indices, Trace, points
 from holter.analysis.waves import SURE
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holter.analysis.beats.series import ODD
+from holter.analysis.beats.statistics import ODD
 from holter.analysis.beats.trace import TINY, Floats, Indices, Trace, points, windows
 
 HALF = points(0.12)  # a shape reaches this far to each side, and so holds the widest QRS

@@ -6,15 +6,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from holter.analysis.beats import search, shapes
+from holter.analysis.beats.classifier import SURELY_FALSE, Ensemble, classify
 from holter.analysis.beats.cuts import STEP, Cuts, part
-from holter.analysis.beats.ensemble import SURELY_FALSE, Ensemble, classify
 from holter.analysis.beats.marks import Marks
 from holter.analysis.beats.posterior import N, S, X
-from holter.analysis.beats.series import ODD, Blocks
 from holter.analysis.beats.shapes import RELATED
+from holter.analysis.beats.statistics import ODD, Blocks
 from holter.analysis.beats.trace import Floats, Indices, Mask, Trace, points
 from holter.analysis.waves import LIKELY, Waves
-from holter.spans import Span
+from holter.base.spans import Span
 
 _CLOSEST = points(0.17)  # two detections nearer than this, 350 a minute, are one beat
 _BASELINE = part(-0.32, -0.08)  # before the QRS; its median is not moved by the P wave

@@ -9,7 +9,7 @@ from scipy import signal
 
 from holter.analysis.beats.cuts import Cuts
 from holter.analysis.beats.posterior import PACED, F, N, S, V, X, conducted
-from holter.analysis.beats.series import (
+from holter.analysis.beats.statistics import (
     BREATH,
     HALF_MINUTE,
     MINUTE,

@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from holter.base.spans import runs
+
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -98,7 +100,7 @@ class Trace:
 def _bridge(lead: Floats) -> Indices:
     """Draw straight lines across a circular lead's gaps, centre it, and return the gaps as [gap, first and past]."""
     unknown = ~np.isfinite(lead)
-    gaps = np.flatnonzero(np.diff(unknown, prepend=False, append=False)).reshape(-1, 2)
+    gaps = runs(unknown)
     edges = np.ravel(gaps - np.array([1, 0], np.int64)) % len(lead)
     edges, holes = edges[~unknown[edges]], np.flatnonzero(unknown)
     lead[holes] = np.interp(holes, edges, lead[edges], period=len(lead)) if len(edges) else 0

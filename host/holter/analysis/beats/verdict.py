@@ -6,7 +6,7 @@ from scipy import special
 
 from holter.analysis.beats.families import SAME, Likeness
 from holter.analysis.beats.posterior import CLASSES, PACED, F, N, S, V, X
-from holter.analysis.beats.series import Blocks
+from holter.analysis.beats.statistics import Blocks
 from holter.analysis.beats.stretch import Stretch
 from holter.analysis.beats.trace import TINY, Floats, Indices, Mask
 

@@ -10,7 +10,7 @@ from holter.analysis.edits.file import Edits
 from holter.analysis.edits.steps import Finding, Step
 from holter.analysis.reading import Reading
 from holter.analysis.remarks import Remark
-from holter.times import format_time
+from holter.base.times import format_time
 
 
 def corrected(reading: Reading, edits: Edits) -> Reading:

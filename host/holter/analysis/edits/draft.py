@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import numpy.typing as npt
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.edits import rejections
 from holter.analysis.edits.steps import SAME_BEAT_SECONDS, Finding, Step, counted
 from holter.analysis.reading import NO_FAMILY, Reading
+from holter.base import spans
 
 
 @dataclass(frozen=True, eq=False)

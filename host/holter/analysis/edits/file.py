@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from holter import files
 from holter.analysis.edits.steps import Step
+from holter.base import files
 from holter.dump import Recording
 from holter.dump.fingerprint import Fingerprint
 from holter.errors import HolterError

@@ -10,7 +10,6 @@ from itertools import compress
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.edits.steps import MOST_LEADS, SAME_BEAT_SECONDS, Finding
 from holter.analysis.events import UNPROVEN
@@ -19,7 +18,8 @@ from holter.analysis.labels import PACED
 from holter.analysis.measurements import FIRST_DEGREE, WIDE_QRS
 from holter.analysis.reading import Reading
 from holter.analysis.st.trend import ST, ST_SHIFT, of_lead
-from holter.spans import Span
+from holter.base import spans
+from holter.base.spans import Span
 
 PAUSE = "pause"
 _MARKS: dict[str, tuple[str, ...]] = {

@@ -13,9 +13,9 @@ import numpy.typing as npt
 from holter.analysis.labels import LABELS
 from holter.analysis.names import RHYTHMS, SINUS
 from holter.analysis.remarks import BOUNDS, DETAILS
+from holter.base.spans import Span
 from holter.dump.groups import LONGEST_RECORDING_SECONDS
 from holter.errors import HolterError
-from holter.spans import Span
 
 SAME_BEAT_SECONDS = 0.15
 """An edit finds its beat within this, which is also how near two beats must be to match by ANSI/AAMI EC57."""

@@ -8,7 +8,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events import block, ectopy, fibrillation, pacing, rate, tachycardias, timeline
 from holter.analysis.events.intervals import Rhythm, Spans, touches, touches_rising
@@ -16,6 +15,7 @@ from holter.analysis.events.kind import Kind
 from holter.analysis.events.thresholds import Thresholds
 from holter.analysis.events.variability import Variability, variability
 from holter.analysis.memo import FORGETFUL, Memo
+from holter.base import spans
 
 __all__ = ["KINDS", "Event", "Events", "Kind", "Thresholds", "Variability", "find"]
 

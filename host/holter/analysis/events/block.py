@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import Rhythm
 from holter.analysis.events.kind import Figures, Kind, Weight
+from holter.base import spans
 
 _SLOW_BPM = 40  # an escape rhythm of the ventricles is no faster
 

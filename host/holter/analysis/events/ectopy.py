@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from holter.analysis.events.intervals import Rhythm, stretches
+from holter.analysis.events.intervals import Rhythm
+from holter.base.spans import runs
 
 PATTERNS = ("single", "couplet", "run", "bigeminy", "trigeminy")
 RUN_BEATS = 3
@@ -17,7 +18,7 @@ def patterns(rhythm: Rhythm, label: str, pause: float) -> dict[str, np.recarray]
     ectopic = rhythm.labelled(label)
     linked = rhythm.seen & (rhythm.seconds < pause)
     joined = linked & ectopic[:-1] & ectopic[1:]
-    firsts, lasts = stretches(joined)
+    firsts, lasts = runs(joined).T
     in_run = lasts - firsts + 1 >= RUN_BEATS
 
     alone = ectopic.copy()
@@ -33,7 +34,7 @@ def patterns(rhythm: Rhythm, label: str, pause: float) -> dict[str, np.recarray]
     regular = (breaks_between == 0) & (np.diff(singles) == normal_between + 1)
 
     def repeating(normal_beats: int) -> np.recarray:
-        begins, ends = stretches(regular & (normal_between == normal_beats))
+        begins, ends = runs(regular & (normal_between == normal_beats)).T
         enough = ends - begins + 1 >= CYCLES
         return rhythm.events(singles[begins[enough]], singles[ends[enough]])
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import Rhythm, touches_rising
 from holter.analysis.events.kind import Figures, Kind, Weight
 from holter.analysis.events.thresholds import Thresholds
+from holter.base import spans
 
 EPISODE_SECONDS = 30  # the least AF that counts as an episode, by clinical convention
 _STRIPS = 5  # 20 onsets by default: all of them in most recordings

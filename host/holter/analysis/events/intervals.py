@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
+from holter.base import spans
 
 Spans = Sequence[tuple[int, int]]
 
@@ -52,12 +52,6 @@ def as_spans(firsts: np.ndarray, pasts: np.ndarray) -> list[spans.Span]:
     apart = np.flatnonzero(firsts[1:] > pasts[:-1])
     firsts, pasts = np.append(firsts[:1], firsts[apart + 1]), np.append(pasts[apart], pasts[-1:])
     return list(zip(firsts.tolist(), pasts.tolist(), strict=True))
-
-
-def stretches(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and past-last index of each stretch of True."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return changes[::2], changes[1::2]
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
-from holter.analysis.events.intervals import Rhythm, stretches
+from holter.analysis.events.intervals import Rhythm
 from holter.analysis.events.kind import Figures, Kind, Weight
 from holter.analysis.labels import PACED as LABEL
+from holter.base import spans
+from holter.base.spans import runs
 
 FEWEST_BEATS = 3
 MOST_BETWEEN = 2  # other beats, such as a fusion and an ectopic one, that do not end a paced rhythm
@@ -18,7 +19,7 @@ def paced(rhythm: Rhythm) -> list[spans.Span]:
     """Where the rhythm is paced: from half way to the beat before, to half way to the beat after."""
     beats, reach = np.flatnonzero(rhythm.labelled(LABEL)), round(_REACH_SECONDS * rhythm.fs)
     steps = np.diff(beats)
-    begins, ends = stretches((steps <= MOST_BETWEEN + 1) & (np.diff(rhythm.samples[beats]) <= (steps + 1) * reach))
+    begins, ends = runs((steps <= MOST_BETWEEN + 1) & (np.diff(rhythm.samples[beats]) <= (steps + 1) * reach)).T
     enough = ends - begins + 1 >= FEWEST_BEATS
     return rhythm.extents(beats[begins[enough]], beats[ends[enough]], _REACH_SECONDS)
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.intervals import EVENT, Rhythm, Spans, touches, touches_rising
+from holter.base import spans
 
 # The device is least sure just before and after a disturbance, so a long interval this near to one is not a pause.
 GUARD_SECONDS = 2.0

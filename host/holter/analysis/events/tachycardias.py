@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events.ectopy import RUN_BEATS
-from holter.analysis.events.intervals import Rhythm, stretches, touches, touches_rising
+from holter.analysis.events.intervals import Rhythm, touches, touches_rising
 from holter.analysis.events.kind import Figures, Kind, Weight
+from holter.base import spans
+from holter.base.spans import runs
 
 NAMES = {"V": names.VT, "S": names.SVT}
 FAST_BPM = 100  # a part of both definitions, so not moved by --tachy
@@ -44,12 +45,12 @@ def _fast_runs(rhythm: Rhythm, name: str) -> tuple[np.ndarray, np.ndarray]:
     member[between] = np.isin(rhythm.labels[between], list(_BRIDGING[name]))
     joined = rhythm.seen & member[:-1] & member[1:]
 
-    def runs(longest: float) -> np.ndarray:
-        firsts, lasts = edges = np.array(stretches(joined & (rhythm.seconds < longest)))
+    def episodes(longest: float) -> np.ndarray:
+        firsts, lasts = edges = runs(joined & (rhythm.seconds < longest)).T
         enough = np.searchsorted(own, lasts, side="right") - np.searchsorted(own, firsts) >= RUN_BEATS
         return edges[:, enough & (rhythm.events(firsts, lasts).bpm > FAST_BPM)]
 
-    firsts, lasts = np.hstack([runs(_LONGEST_SECONDS), runs(60 / _BURST_BPM)])
+    firsts, lasts = np.hstack([episodes(_LONGEST_SECONDS), episodes(60 / _BURST_BPM)])
     return firsts, lasts
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from holter import arguments
+from holter.base import arguments
 from holter.errors import HolterError, flag_of
 
 

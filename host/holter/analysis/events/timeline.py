@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events import pacing, rate, tachycardias
 from holter.analysis.events.intervals import Rhythm, Spans, as_spans
+from holter.base import spans
 
 ASYSTOLE_SECONDS = 4
 """A pause of this length is asystole: two cycles of the slowest escape rhythm, 30 a minute, have failed."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from holter import arguments
 from holter.analysis.events.intervals import touches
 from holter.analysis.hermite.features import cut, describe, preferred_lead
 from holter.analysis.hermite.shapes import FAMILIES
 from holter.analysis.hermite.svm import CLASSES, MODELS, Model
+from holter.base import arguments
+from holter.base.files import PathLike
+from holter.base.progress import Progress
 from holter.dump import Beats, Recording, opened
 from holter.errors import HolterError
-from holter.files import PathLike
-from holter.progress import Progress
 
 __all__ = ["classify"]
 

@@ -16,8 +16,8 @@ from holter.analysis.measurements.averaging import AFTER, BEFORE, RATE
 from holter.analysis.network import Weights
 from holter.analysis.remarks import BOUNDS
 from holter.analysis.waves import Waves
+from holter.base.progress import Progress
 from holter.dump import Recording
-from holter.progress import Progress
 
 if TYPE_CHECKING:
     from holter.analysis.reading import Reading

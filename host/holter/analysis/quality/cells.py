@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis import arrays
 from holter.analysis.bands import RATE, Piece, band, pieces
 from holter.analysis.ensemble import Ensemble
 from holter.analysis.network import Floats
 from holter.analysis.quality.features import DOMINANT_HZ, features
-from holter.analysis.series import Mask, covered, joined, lasting, runs
+from holter.analysis.series import Mask, covered, joined, lasting
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.spans import Span, runs
 from holter.dump import Recording
-from holter.progress import Progress
-from holter.spans import Span
 
 WEIGHTS = Path(__file__).with_name("quality.npz")
 

@@ -13,8 +13,9 @@ from scipy import ndimage
 
 from holter.analysis.network import Floats
 from holter.analysis.quality.cells import CELLS, DEAD_MV, Cells
-from holter.analysis.series import Mask, counts, covered, lasting, mostly, runs, shifted, touching
+from holter.analysis.series import Mask, counts, covered, lasting, mostly, shifted, touching
 from holter.analysis.waves import LIKELY, SURE, Wave, Waves
+from holter.base.spans import runs
 
 # Sizes, as shares of the patient's QRS.
 _HIDING = 0.35  # from this on, something could be a beat or hide one

@@ -20,10 +20,11 @@ from holter.analysis.events.intervals import as_spans
 from holter.analysis.network import Floats, log_softmax
 from holter.analysis.rhythm import atria
 from holter.analysis.rhythm.intervals import OUTLINE, REACH, Intervals, outline
-from holter.analysis.series import covered, means, runs, shifted
+from holter.analysis.series import covered, means, shifted
 from holter.analysis.waves import Waves
+from holter.base.progress import Progress
+from holter.base.spans import runs
 from holter.dump import Recording
-from holter.progress import Progress
 
 WEIGHTS = Path(__file__).with_name("rhythms.npz")
 

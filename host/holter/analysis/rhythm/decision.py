@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis import names
 from holter.analysis.events import tachycardias
 from holter.analysis.events.intervals import Rhythm, as_spans, touches_rising
@@ -20,10 +19,11 @@ from holter.analysis.quality import CELLS, Cells, Silences, Sizes
 from holter.analysis.rhythm import atrial, block, limits, pacemaker, svt, ventricular
 from holter.analysis.rhythm.intervals import Intervals
 from holter.analysis.rhythm.viterbi import changes, likeliest
-from holter.analysis.series import Mask, covered, joined, lasting, mostly, runs
+from holter.analysis.series import Mask, covered, joined, lasting, mostly
 from holter.analysis.waves import Waves
-from holter.progress import Progress
-from holter.spans import Span
+from holter.base import spans
+from holter.base.progress import Progress
+from holter.base.spans import Span, runs
 
 # What it costs, in log odds, to begin or to end each state. Twice that is the evidence that an episode needs.
 SHOWN = {"beats": 0, names.VF: 5, names.VT: 5, names.NOISE: 3}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from holter.analysis.events.intervals import touches
 from holter.analysis.network import Floats
 from holter.analysis.series import means, shifted
-from holter.spans import Span
+from holter.base.spans import Span
 
 CONDUCTED = ("N", "S")
 

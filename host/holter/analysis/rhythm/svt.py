@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from holter.analysis.events.intervals import stretches
 from holter.analysis.events.tachycardias import FAST_BPM
 from holter.analysis.rhythm import p_waves
 from holter.analysis.rhythm.intervals import Intervals
 from holter.analysis.series import Mask, counts
 from holter.analysis.waves import Waves
+from holter.base.spans import runs
 
 NEVER = -9.0
 
@@ -50,7 +50,7 @@ def steady(intervals: Intervals, fs: float) -> NDArray[np.int64]:
         return np.zeros((0, 2), np.int64)
     rate = ndimage.median_filter(np.log(intervals.seconds), 5, mode="mirror")
     fast, apart = rate < np.log(60 / FAST_BPM), intervals.firsts[1:] - intervals.lasts[:-1] > _BRIDGED_SECONDS * fs
-    firsts, lasts = stretches(fast[:-1] & fast[1:] & (np.abs(np.diff(rate)) < np.log(_SUDDEN)) & ~apart)
+    firsts, lasts = runs(fast[:-1] & fast[1:] & (np.abs(np.diff(rate)) < np.log(_SUDDEN)) & ~apart).T
     edges = np.column_stack([firsts, lasts + 1])
     edges = edges[lasts + 1 - firsts >= FEWEST_STEADY]
     changes = np.abs(np.diff(np.log(intervals.seconds), prepend=0)) < _STEADY

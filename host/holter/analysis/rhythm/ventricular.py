@@ -7,7 +7,8 @@ from scipy import ndimage
 from holter.analysis.network import Floats
 from holter.analysis.quality import CELLS, Cells, Sizes
 from holter.analysis.quality.cells import ARTIFICIAL, ECG, NOISE, SLOWEST_VT_HZ, VF, VT
-from holter.analysis.series import Mask, covered, lasting, means, runs, shifted
+from holter.analysis.series import Mask, covered, lasting, means, shifted
+from holter.base.spans import runs
 
 SUREST = 4.0
 """Log odds for one second. Neighbouring seconds are judged on much the same signal, so none may count for more."""

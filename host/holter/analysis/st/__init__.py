@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import arguments
+from holter import _lazy
+from holter.base import arguments
+from holter.base.files import PathLike
 from holter.dump import read
-from holter.files import PathLike
 
 if TYPE_CHECKING:
     from holter.analysis.reading import Reading
     from holter.dump import Recording
+
+__getattr__ = _lazy.modules_of(__name__)
+
 
 LONGEST_HOLE_SECONDS = 25.0
 """Values come every 10 s. One of them may be absent without ending an episode."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from holter.base.progress import Progress
 from holter.dump import Recording
 from holter.dump.reached import ST_ERROR_UV, worst_error_uv
-from holter.progress import Progress
 
 HIGH_PASS_HZ = 0.05  # a high-pass above this shifts the ST segment
 OUTLINE_SECONDS = np.arange(-0.048, 0.049, 0.016)  # from the R peak

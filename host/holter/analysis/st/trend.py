@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from holter.analysis.events.intervals import stretches, touches_rising
+from holter.analysis.events.intervals import touches_rising
 from holter.analysis.memo import FORGETFUL, Memo, scrambled
 from holter.analysis.st.levels import OUTLINE_SECONDS
+from holter.base.spans import runs
 from holter.dump import StTrend
 
 ST, ST_SHIFT = "ST", "ST shift"  # the two kinds of finding
@@ -240,7 +241,7 @@ def _offsets(level: np.ndarray, series: _Shapes) -> tuple[np.ndarray, tuple[np.n
     A change of shape never begins an episode, but it may end one.
     """
     changing, home = series.changing_and_home()
-    firsts, pasts = stretches(~changing)
+    firsts, pasts = runs(~changing).T
     new = np.flatnonzero(series.differ(pasts[:-1] - 1, firsts[1:]))
     left, begun, settled = pasts[new] - 1, firsts[new + 1], np.arange(_SETTLED_VALUES)
     was = _medians(level, left[:, None] - settled, firsts[new], pasts[new])

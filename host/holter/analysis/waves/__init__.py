@@ -14,8 +14,8 @@ from holter.analysis.waves import bounds, unet
 from holter.analysis.waves.conditioning import RATE, filtered, heights
 from holter.analysis.waves.found import LIKELY, P_SHAPE_SECONDS, SURE, Wave, Waves
 from holter.analysis.waves.unet import FIBRILLATION, FLUTTER, FRAME, KINDS, QRS, P, T
+from holter.base.progress import Progress
 from holter.dump import Recording
-from holter.progress import Progress
 
 __all__ = [
     "FIBRILLATION",

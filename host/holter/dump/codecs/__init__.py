@@ -11,8 +11,12 @@ from types import ModuleType
 import numpy as np
 import numpy.typing as npt
 
+from holter import _lazy
 from holter.dump.description import Description
 from holter.dump.groups import Packet
+
+__getattr__ = _lazy.modules_of(__name__)
+
 
 MODULES = {
     "lossless": "lossless",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format
 
-from holter.formats.names import lead_state
+from holter.formats.terms import lead_state
 
 MAGIC = b"\x93NUMPY"
 

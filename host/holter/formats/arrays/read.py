@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from holter.errors import HolterError
-from holter.formats import names, packed
+from holter.formats import packed, terms
 from holter.formats.arrays import npy, variables
 from holter.formats.arrays.variables import Variables
 from holter.formats.source import Hints, Source, check_limits
@@ -80,7 +80,7 @@ def _chosen(path: Path, found: Variables, notices: list[str]) -> list[_Array]:
         raise HolterError(f"{path} has no array of {_FEWEST_SAMPLES} real numbers or more")
     longest = max(array.samples for array in arrays)
     best = max(
-        arrays, key=lambda each: (names.kind(each.name, "") == "ecg" and 20 * each.samples > longest, each.samples)
+        arrays, key=lambda each: (terms.kind(each.name, "") == "ecg" and 20 * each.samples > longest, each.samples)
     )
     if sum(side > 1 for side in best.data.shape) > 2:
         shape = " × ".join(map(str, best.data.shape))
@@ -96,15 +96,15 @@ def _chosen(path: Path, found: Variables, notices: list[str]) -> list[_Array]:
 def _columns(array: _Array, found: Variables) -> list[Column]:
     """A struct's name may be a patient's, so a column has that of its own field, or one from a list of labels."""
     *parents, field = array.name.split(".")
-    is_ecg = any(names.kind(parent, "") == "ecg" for parent in parents) and header.named(field).time_unit is None
+    is_ecg = any(terms.kind(parent, "") == "ecg" for parent in parents) and header.named(field).time_unit is None
     own = header.named("ECG" if is_ecg and re.fullmatch(r"(?i)data|signals?|val(ue)?s?", field) else field)
     lists = (texts for key, texts in found.items() if isinstance(texts, list) and _is_labels(key))
     labels = next((texts for texts in lists if len(texts) == array.width), None)
-    if labels and own.time_unit is None and (array.width > 1 or names.kind(own.name, "") == "unknown"):
+    if labels and own.time_unit is None and (array.width > 1 or terms.kind(own.name, "") == "unknown"):
         return [header.named(label) for label in labels]
     if array.width == 1:
         return [own]
-    name = own.name if names.kind(own.name, "") != "unknown" else ""
+    name = own.name if terms.kind(own.name, "") != "unknown" else ""
     return [Column(name and f"{name} {number}", own.unit) for number in range(1, array.width + 1)]
 
 
@@ -135,7 +135,7 @@ def _from_labchart(path: Path, found: Variables, notices: list[str]) -> Variable
             f"{path.name} has {starts.shape[1]} blocks, and only the first is read; export it as text for all"
         )
     data, channels = np.asarray(found["data"]).ravel(), [index for index, start in enumerate(starts[:, 0]) if start > 0]
-    best = max(channels, key=lambda index: (names.kind(found["titles"][index], "") == "ecg", rates[index, 0]))
+    best = max(channels, key=lambda index: (terms.kind(found["titles"][index], "") == "ecg", rates[index, 0]))
     plain: Variables = {"fs": rates[best, :1]}
     for index in channels:
         unit = found["unittext"][int(found["unittextmap"][index, 0]) - 1] if "unittext" in found else ""

@@ -1,1 +1,5 @@
 """EDF, EDF+ and BDF."""
+
+from holter import _lazy
+
+__getattr__ = _lazy.modules_of(__name__)

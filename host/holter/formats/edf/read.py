@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from holter import spans
+from holter.base import spans
+from holter.base.times import clock_after
 from holter.dump import INVALID, Lead
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.edf.header import BDF, Channel, Header, number
 from holter.formats.source import Counts, Hints, Signal, Source, check_limits
-from holter.times import clock_after
 
 EDF = b"0       "
 
@@ -70,7 +70,7 @@ class _Timeline:
                 first, (word, _, lead) = float(at) - self.origin, text.decode(errors="replace").partition(": ")
                 if lasts and word == "Gap":
                     self.gaps.append((first, first + float(lasts), lead))
-                elif lasts and names.lead_state(word) == "off":
+                elif lasts and terms.lead_state(word) == "off":
                     self._take_off(file, first, first + float(lasts), f"{word} {lead}")
                 elif lasts and word == "Padding" and record == file.records - 1:
                     padding = first
@@ -80,7 +80,7 @@ class _Timeline:
 
     def _take_off(self, file: Header, first: float, past: float, text: str) -> None:
         labels = (channel.fields["label"] for channel in file.channels)
-        named = [label for label in labels if names.speaks_of(text, label)]
+        named = [label for label in labels if terms.speaks_of(text, label)]
         self.gaps += [(first, past, label) for label in named or [""]]
         self.lead_offs += 1
 
@@ -115,9 +115,9 @@ def read(path: Path, hints: Hints | None = None) -> Source:
 
 
 def _signal(file: Header, timeline: _Timeline, index: int, channel: Channel, hints: Hints) -> Signal:
-    label, unit = channel.fields["label"], names.overruled_unit(channel.fields["unit"], hints.unit)
+    label, unit = channel.fields["label"], terms.overruled_unit(channel.fields["unit"], hints.unit)
     name = timeline.names.get(f"Name of signal {index + 1}") or label or f"ECG{index + 1}"
-    lead, notice = _lead(name, channel, names.millivolts_in(unit), 8 * file.width)
+    lead, notice = _lead(name, channel, terms.millivolts_in(unit), 8 * file.width)
     fs = float(f"{channel.samples / file.duration:.10g}")
     gaps = spans.merge((round(a * fs), round(b * fs)) for a, b, only in timeline.gaps if only in ("", label))
     reader = _reader(file, channel, [(round(seconds * fs), record) for seconds, record in timeline.runs], gaps)

@@ -1,1 +1,5 @@
 """The ISHNE Holter standard output format."""
+
+from holter import _lazy
+
+__getattr__ = _lazy.modules_of(__name__)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from holter.errors import HolterError
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.dates import Moment
 from holter.formats.source import Hints, Source, check_limits
 from holter.formats.table import rate, timing
@@ -66,7 +66,7 @@ class Table:
         unit, known = column.time_unit, firsts[np.isfinite(firsts)]
         step = _rising_step(known, unit == SAMPLE)
         if unit in (None, SAMPLE):
-            if not step or (unit is None and (column.unit or names.kind(column.name, "") == "ecg")):
+            if not step or (unit is None and (column.unit or terms.kind(column.name, "") == "ecg")):
                 return None
             return _COUNTER if unit or step == 1 else _LIKELY_TIME
         if len(known) < len(firsts) / 2 and len(self.firsts) > 2:  # it is seldom filled, so a last resort
@@ -94,7 +94,7 @@ class Table:
         return listed if len(listed) == len(self.values) else []
 
     def _stated_units(self) -> list[str]:
-        count, voltages = len(self.values), names.millivolts_in
+        count, voltages = len(self.values), terms.millivolts_in
         stated = [self._each(units) or [next(filter(voltages, units))] * count for units in self.facts.units]
         for other in stated[1:]:
             if list(map(voltages, other)) != list(map(voltages, stated[0])):

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import numpy.typing as npt
 
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.dates import Moment
 from holter.formats.source import BLOCK
 
@@ -39,19 +39,19 @@ _BLOCK_CELLS = 1 << 19
 class Column:
     name: str = ""
     unit: str = ""
-    kind: names.Kind | None = None  # where a file says what it is, and not only what it is called
+    kind: terms.Kind | None = None  # where a file says what it is, and not only what it is called
     is_clock: bool = False  # its cells are times such as 08:15:00.004, and its numbers are their seconds
 
     @property
     def time_unit(self) -> str | None:
         """A key of SECONDS, SAMPLE, "" for a time of no stated unit, or None if the heading is not a time's."""
-        if self.kind or names.millivolts_in(self.unit):
+        if self.kind or terms.millivolts_in(self.unit):
             return None
         if unit := time_unit(self.unit or self.name):
-            return None if names.kind(self.name, "") == "other" else unit
-        if any(_SAMPLE_NAME.search(names.fold(text)) for text in (self.name, self.unit)):
+            return None if terms.kind(self.name, "") == "other" else unit
+        if any(_SAMPLE_NAME.search(terms.fold(text)) for text in (self.name, self.unit)):
             return SAMPLE
-        return "" if _TIME_NAME.search(names.fold(self.name)) else None
+        return "" if _TIME_NAME.search(terms.fold(self.name)) else None
 
 
 @dataclass(frozen=True)
@@ -100,4 +100,4 @@ class Numbers:
 
 def time_unit(word: str) -> str | None:
     """Return the key of SECONDS that a word spells, if any."""
-    return next((unit for unit, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, names.fold(word))), None)
+    return next((unit for unit, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, terms.fold(word))), None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holter.dump import INVALID, Lead
-from holter.formats import names, plausibility
+from holter.formats import plausibility, terms
 from holter.formats.source import Counts, Hints, Signal, to_counts
 from holter.formats.table.columns import Column, Numbers, Values
 from holter.formats.table.timing import Timing
@@ -46,7 +46,7 @@ class _Extent:
 
 def signals(numbers: Numbers, columns: dict[int, Column], fs: float, placed: Timing, hints: Hints) -> list[Signal]:
     """Return the signal in each of some columns."""
-    extents = {index: _Extent(names.millivolts_in(column.unit)) for index, column in columns.items()}
+    extents = {index: _Extent(terms.millivolts_in(column.unit)) for index, column in columns.items()}
     for block in numbers.blocks():
         for index, extent in extents.items():
             extent.add(block[:, index])
@@ -57,7 +57,7 @@ def _signal(
     numbers: Numbers, index: int, column: Column, extent: _Extent, fs: float, placed: Timing, hints: Hints
 ) -> Signal:
     unit, notice, refusal = "counts" if hints.gain else column.unit, "", ""  # --gain overrules the heading
-    if not (extent.whole or names.millivolts_in(unit) or (unit and names.is_count(unit))):
+    if not (extent.whole or terms.millivolts_in(unit) or (unit and terms.is_count(unit))):
         first = next(numbers.blocks())[:, index]
         if (
             not unit
@@ -66,7 +66,7 @@ def _signal(
             unit, notice = "mV", f"{column.name} names no unit: taken as mV, by its size; --unit gives another"
         else:
             refusal = f"the unit of {column.name} is not known{unit and f' ({unit})'}; give --unit V, mV, uV or counts"
-    lead, scale = _scaled(column.name, names.millivolts_in(unit), extent)
+    lead, scale = _scaled(column.name, terms.millivolts_in(unit), extent)
     if extent.peak * scale >= 1 << 30:
         refusal = f"{column.name} has a value of {extent.peak:g} {unit}, which is no ECG's; check --unit and --decimal"
     ends = np.append(placed.rows[1:], numbers.rows)

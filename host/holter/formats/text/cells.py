@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 
 from holter.formats.dates import day
-from holter.formats.names import lead_state
+from holter.formats.terms import lead_state
 
 _NO_VALUE = re.compile(
     r"(?i)|-+|!+|\?|[+-]?(nan|inf|infinity)|#?n[/.]?[av]\.?|null|none|ovf|#[\w/]+[!?]|leads?[ _-]?off[ !.]*"

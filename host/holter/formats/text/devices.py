@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import groupby, islice, zip_longest
 
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.dates import Moment, moment
 from holter.formats.table.columns import SAMPLE, Column, Facts, Rate
 from holter.formats.text import cells, facts
@@ -49,7 +49,7 @@ def _opensignals(top: list[str], lines: Iterator[str]) -> Plain | None:
             digital = labels[: len(labels) - len(sensors)]
             columns += [Column(name, kind=None if name == "nSeq" else "other") for name in digital]
             for name, sensor in zip(labels[len(digital) :], sensors, strict=True):
-                kind: names.Kind = "ecg" if "ECG" in sensor.upper() else "other"
+                kind: terms.Kind = "ecg" if "ECG" in sensor.upper() else "other"
                 unit = "mV" if device.get("convertedValues") and kind == "ecg" else ""
                 columns.append(Column(name, unit, "unknown" if re.match("(?i)raw|custom", sensor) else kind))
             found.rates.append(Rate(float(device["sampling rate"]), f"sampling rate {device['sampling rate']}"))
@@ -140,7 +140,7 @@ def _watch(top: list[str], lines: Iterator[str]) -> Plain | None:
         r"(\d{3}(?:[.,]\d+)?) ?[^\W\d]\D*", hertz
     )
     is_lead_one = re.search(r"(?<![A-Za-z])[IΙІⅠ1](?![\da-zA-Z])", lead) and facts.meaning_of(lead_key) != "private"
-    if not (rate and is_lead_one and names.millivolts_in(unit)):
+    if not (rate and is_lead_one and terms.millivolts_in(unit)):
         return None
     found = replace(facts.read(above), leads=[lead], units=[[unit]])
     found.rates.append(Rate(facts.amount(rate[1]), f"{key},{hertz}"))

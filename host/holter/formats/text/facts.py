@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.dates import Moment, moment
 from holter.formats.table.columns import SECONDS, Facts, Rate, time_unit
 from holter.formats.text import cells
@@ -56,7 +56,7 @@ class _Entry(NamedTuple):
     @property
     def is_ours(self) -> bool:
         """An accelerometer has a rate and a unit too."""
-        is_other = names.kind(re.sub(r"(?i)e[ck]g|label", "", self.key), "") == "other"
+        is_other = terms.kind(re.sub(r"(?i)e[ck]g|label", "", self.key), "") == "other"
         return not is_other and self.meaning not in ("private", "filter")
 
 
@@ -80,7 +80,7 @@ def read(lines: Iterable[str]) -> Facts:
 
 def meaning_of(key: str) -> str:
     """Return one of the kinds of key that are known, or ""."""
-    words = names.fold(key[:200])
+    words = terms.fold(key[:200])
     return next((meaning for meaning, pattern in _KEYS.items() if re.search(pattern, words)), "")
 
 
@@ -89,7 +89,7 @@ def is_fact(line: str) -> bool:
     for _, value, meaning in _entries(line):
         first = cells.clean(re.split(r"[,;\t]", value)[0])
         is_number = re.match(r"[-+]?\d+(?![\d.,]*[^\W\d]\w{3})", first)
-        is_unit = first and (names.millivolts_in(first) or names.is_count(first))
+        is_unit = first and (terms.millivolts_in(first) or terms.is_count(first))
         if (meaning and is_number) or (meaning == "lead" and _is_lead(first)) or (meaning == "unit" and is_unit):
             return True
     return False
@@ -114,7 +114,7 @@ def amount(digits: str, kilo: bool = False) -> float:
 
 
 def _is_lead(name: str) -> bool:
-    return names.kind(name, "") == "ecg"
+    return terms.kind(name, "") == "ecg"
 
 
 def _entries(line: str) -> Iterator[_Entry]:
@@ -134,7 +134,7 @@ def _units(entries: list[_Entry]) -> list[list[str]]:
     stated, loose = [], []
     for entry in entries:
         units = [item.rpartition(":")[2] for item in entry.items]
-        if any(map(names.millivolts_in, units)):
+        if any(map(terms.millivolts_in, units)):
             stated += [units] if entry.meaning == "unit" and entry.is_ours else []
             loose += [units] if not entry.meaning and len(units) == 1 and not units[0].isupper() else []
     return stated or loose
@@ -163,7 +163,7 @@ def _keyed_rate(entry: _Entry, text: str, before: str, digits: str, after: str) 
         fs = _hertz(hertz) if hertz else amount(digits, "khz" in text.lower())
         return [Rate(fs, text, is_sure)] if fs >= (0.001 if is_sure else 100) else []
     bare = "s" if re.match(r"0[.,]0|[\d.,]+[eE]-", digits) else ""
-    unit = next(filter(None, map(time_unit, (after, before, names.fold(entry.key).rpartition(" ")[2]))), bare)
+    unit = next(filter(None, map(time_unit, (after, before, terms.fold(entry.key).rpartition(" ")[2]))), bare)
     # A longer time than this is how long the recording is.
     return [rate for rate in rate_from_interval(digits, unit, text) if rate.fs > 20] if unit else []
 
@@ -184,9 +184,9 @@ def _unnamed_rate(entry: _Entry) -> Rate | None:
 
 def _is_bare_title(text: str) -> bool:
     """In `ECG lead II, mV, 360 Hz` no word names anything but the signal, so the frequency must be its rate."""
-    words = names.fold(text).split()
+    words = terms.fold(text).split()
     return all(
-        _TITLE_WORDS.fullmatch(word) or _is_lead(word) or names.millivolts_in(word) or time_unit(word) for word in words
+        _TITLE_WORDS.fullmatch(word) or _is_lead(word) or terms.millivolts_in(word) or time_unit(word) for word in words
     )
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from holter.formats import dates, names
+from holter.formats import dates, terms
 from holter.formats.table.columns import SAMPLE, Column, Facts, time_unit
 from holter.formats.text import cells, facts
 from holter.formats.text.layout import NONE, WHITESPACE, Layout, kind_of, split
@@ -43,7 +43,7 @@ def read(lines: Sequence[str], layout: Layout) -> tuple[list[Column], Facts]:
 
 def _columns(headings: list[str]) -> list[Column]:
     columns = list(map(named, headings))
-    if "V" in headings and any(names.kind(each.name, "") == "ecg" and not each.unit for each in columns):
+    if "V" in headings and any(terms.kind(each.name, "") == "ecg" and not each.unit for each in columns):
         columns[headings.index("V")] = Column("V")  # beside other leads it is a lead, and not volts
     return columns
 
@@ -53,9 +53,9 @@ def named(cell: str) -> Column:
     if match := _BRACKETED.fullmatch(cell):
         return Column(match[1], "" if "hz" in match[2].lower() else match[2])
     match = _SUFFIXED.fullmatch(re.sub(r"(?i)(?<=[ _][mµμun])[ _](?=v$)", "", cell))  # m V is mV, not V
-    if match and (names.millivolts_in(match[2]) or time_unit(match[2]) or match[2].lower() in ("adc", "counts", "raw")):
+    if match and (terms.millivolts_in(match[2]) or time_unit(match[2]) or match[2].lower() in ("adc", "counts", "raw")):
         return Column(cell) if re.fullmatch("(?i:lead|ableitung)[ _-]V", cell) else Column(match[1], match[2])
-    return Column("", cell) if names.millivolts_in(cell) else Column(cell, _unit_within(cell))
+    return Column("", cell) if terms.millivolts_in(cell) else Column(cell, _unit_within(cell))
 
 
 def _unit_within(cell: str) -> str:
@@ -64,7 +64,7 @@ def _unit_within(cell: str) -> str:
         return "V"
     words = [word for word in _WORD.findall(cell)[1:] if len(word) > 1 and not re.search("[,;:=]", cell)]
     is_time = Column(cell).time_unit == "" or re.match(r"ts?[_A-Z]", cell)
-    units = [word for word in words if names.millivolts_in(word) or (is_time and time_unit(word))]
+    units = [word for word in words if terms.millivolts_in(word) or (is_time and time_unit(word))]
     return units[-1] if units else ""
 
 
@@ -75,7 +75,7 @@ def _headings(rows: dict[int, list[str]], above: list[str], layout: Layout, coun
     for index, row in reversed(rows.items()):
         if set(row) <= {"CAL", "RAW", "UNCAL", ""}:  # Shimmer's row between the names and the units
             continue
-        if not units and _are_units(row) and (len(row) > 1 or names.kind("", row[0].strip("()[]")) != "other"):
+        if not units and _are_units(row) and (len(row) > 1 or terms.kind("", row[0].strip("()[]")) != "other"):
             units = [index]
         elif len(layout.kinds) == 1:
             if _names_one_signal(row[0], index + 1 + len(units) == len(above)):
@@ -110,7 +110,7 @@ def _may_be_names(row: list[str], among_pairs: bool, counts_up: bool, layout: La
 
 
 def _is_signal(column: Column) -> bool:
-    is_known = names.kind(column.name, "") == "ecg" or _PLAIN_NAME.fullmatch(names.fold(column.name))
+    is_known = terms.kind(column.name, "") == "ecg" or _PLAIN_NAME.fullmatch(terms.fold(column.name))
     return bool(is_known or (column.unit and _is_unit(column.unit)))
 
 
@@ -124,16 +124,16 @@ def _counts_up(lines: Sequence[str], layout: Layout) -> bool:
 def _is_unit(cell: str) -> bool:
     bare = cell.strip("()[] ")
     other = _OTHER_UNIT.fullmatch(bare) or _INTERVAL.fullmatch(bare) or re.fullmatch(r"[(\[].*[)\]]", cell)
-    return bool(other or names.is_count(bare) or names.millivolts_in(bare) or time_unit(bare))
+    return bool(other or terms.is_count(bare) or terms.millivolts_in(bare) or time_unit(bare))
 
 
 def _are_units(row: list[str]) -> bool:
     """One voltage among units that are not known here is enough, unless it could be the lead V among other leads."""
     others = [named(cell) for cell in row if not _is_unit(cell)]
     headings = (
-        _is_signal(each) or each.time_unit == SAMPLE or names.fold(each.name) in ("t", "time") for each in others
+        _is_signal(each) or each.time_unit == SAMPLE or terms.fold(each.name) in ("t", "time") for each in others
     )
-    return not others or (any(map(names.millivolts_in, row)) and not any(headings))
+    return not others or (any(map(terms.millivolts_in, row)) and not any(headings))
 
 
 def _names_one_signal(cell: str, is_last: bool) -> bool:
@@ -141,11 +141,11 @@ def _names_one_signal(cell: str, is_last: bool) -> bool:
     column = named(cell)
     if facts.meaning_of(re.split("[,;:=]", cell)[0]) == "private" or re.search(r"[:=] *\d", column.name):
         return False
-    if column.unit and (names.millivolts_in(column.unit) or names.is_count(column.unit)):
+    if column.unit and (terms.millivolts_in(column.unit) or terms.is_count(column.unit)):
         return True
     words = column.name.split()
     may_be_person = any(word.istitle() and word.isalpha() and not _is_signal(Column(word)) for word in words[1:])
-    return is_last and len(words) <= 2 and names.kind(column.name, "") == "ecg" and not may_be_person
+    return is_last and len(words) <= 2 and terms.kind(column.name, "") == "ecg" and not may_be_person
 
 
 def _split_heading(line: str, layout: Layout) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from holter.errors import HolterError
-from holter.formats import dates, names
+from holter.formats import dates, terms
 from holter.formats.dates import Moment
 from holter.formats.source import Hints, Source
 from holter.formats.table import Table
@@ -45,7 +45,7 @@ def from_lines(path: Path, text: Iterable[str], format: str, hints: Hints) -> So
     sample = [row for line in top[shape.first :] if len(row := shape.split(line)) >= len(shape.kinds)]
     for column, kind, written in zip(columns, shape.kinds, zip(*sample, strict=False), strict=False):
         column.is_clock = kind == "clock"
-        if kind != "number" and names.fold(column.name) in ("status", "state"):  # which may come to say "leads off"
+        if kind != "number" and terms.fold(column.name) in ("status", "state"):  # which may come to say "leads off"
             column.name = f"lead {column.name}"
         _refuse_interleaved(path, column, kind, written if len(shape.kinds) > 1 else ())
     table = Table(path, columns, _firsts(sample, shape, columns), plain.facts or stated, hints)
@@ -84,9 +84,9 @@ def _firsts(sample: list[list[str]], shape: Layout, columns: list[Column]) -> di
     """A lead may have no value at first. Flags in words come last, so that they take no number from a lead."""
     firsts, flags = {}, {}
     for index, (kind, column) in enumerate(zip(shape.kinds, columns, strict=False)):
-        if kind in ("number", "clock") or (kind == "empty" and names.kind(column.name, "") == "ecg"):
+        if kind in ("number", "clock") or (kind == "empty" and terms.kind(column.name, "") == "ecg"):
             firsts[index] = np.array([shape.number(row, index) for row in sample if kind == "number"], np.float64)
-        elif names.lead_state(column.name):
+        elif terms.lead_state(column.name):
             flags[index] = np.zeros(0)
     return firsts | flags
 
@@ -97,8 +97,8 @@ def _refuse_interleaved(path: Path, column: Column, kind: layout.Kind, written: 
     distinct = list(dict.fromkeys(words))
     if not 1 < len(distinct) <= 16 or sum(a != b for a, b in pairwise(words)) <= 0.01 * len(words):
         return
-    has_leads = kind == "text" and any(names.kind(word, "") == "ecg" for word in distinct)
-    if has_leads or names.fold(column.name) in ("lead", "channel", "sensor"):
+    has_leads = kind == "text" and any(terms.kind(word, "") == "ecg" for word in distinct)
+    if has_leads or terms.fold(column.name) in ("lead", "channel", "sensor"):
         both = f"{distinct[0][:20]} and {distinct[1][:20]}"
         raise HolterError(f"the rows of {path} take turns between {both}; give each signal a column of its own")
 

@@ -11,8 +11,8 @@ from itertools import islice
 import numpy as np
 
 from holter.formats import dates
-from holter.formats.names import lead_state
 from holter.formats.table.columns import Values
+from holter.formats.terms import lead_state
 from holter.formats.text import cells
 from holter.formats.text.layout import GARBLED, NONE, WHITESPACE, Layout
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from holter.errors import HolterError
-from holter.formats import names, packed
+from holter.formats import packed, terms
 from holter.formats.source import Hints, Source
 from holter.formats.text.read import from_lines
 
@@ -41,7 +41,7 @@ def read(path: Path, hints: Hints) -> Source:
             tables = [sheet for sheet, count in filled.items() if count and 2 * count >= max(filled.values())]
             if not tables:
                 raise HolterError(f"no sheet of {path} has rows of numbers")
-            sheet = next((each for each in tables if names.kind(each.title, "") == "ecg"), tables[0])
+            sheet = next((each for each in tables if terms.kind(each.title, "") == "ecg"), tables[0])
             source = from_lines(path, _lines(path, sheet), "workbook", hints)
     others = [f"{path.name} has {len(tables)} sheets of numbers, and only '{sheet.title}' is read"] * (len(tables) > 1)
     return replace(source, notices=(*others, *source.notices))

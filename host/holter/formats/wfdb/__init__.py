@@ -1,1 +1,5 @@
 """WFDB records, as PhysioNet has them."""
+
+from holter import _lazy
+
+__getattr__ = _lazy.modules_of(__name__)

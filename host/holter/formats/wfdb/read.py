@@ -11,7 +11,7 @@ import numpy as np
 
 from holter.dump import Lead
 from holter.errors import HolterError
-from holter.formats import names
+from holter.formats import terms
 from holter.formats.scratch import Scratch
 from holter.formats.source import Counts, Hints, Signal, Source, check_limits, to_counts
 from holter.formats.wfdb.header import Header, gain_of, parse, unspelled
@@ -164,10 +164,10 @@ class _Reader:
 
 def _signal(record: Any, index: int, has_gain: bool, column: int, reader: _Reader, hints: Hints) -> Signal:
     gain, zero, unit = record.adc_gain[index], record.baseline[index], reader.text(record.units[index] or "")
-    unit = names.overruled_unit(unit, hints.unit)
+    unit = terms.overruled_unit(unit, hints.unit)
     stored_bits = _FORMATS.get(record.fmt[index], (16,))[0]
     each = record.samps_per_frame[index] or 1
-    millivolts = names.millivolts_in(unit) if has_gain else None
+    millivolts = terms.millivolts_in(unit) if has_gain else None
     lead = Lead(
         name=reader.text(record.sig_name[index] or "") or f"ECG{column + 1}",
         gain=float(f"{gain / millivolts:.15g}") if millivolts else Lead.gain,

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from holter.analysis.network import Floats
 from holter.analysis.waves import FIBRILLATION, FLUTTER, KINDS, QRS, RATE, P, T
+from holter.base.spans import runs
 from holterlab.train.augment import generators, intervals
 from holterlab.train.augment.draws import Rng, Signal, band_noise, drift, log_uniform
 
@@ -32,7 +33,7 @@ class Marked(NamedTuple):
 
     def spans(self, kind: int) -> NDArray[np.int64]:
         """Return the first and the past-last point of each wave of a kind."""
-        return np.flatnonzero(np.diff(self.marks[:, kind] > 0.5, prepend=False, append=False)).reshape(-1, 2)
+        return runs(self.marks[:, kind] > 0.5)
 
     def take_out(self, first: int, past: int, kinds: list[int]) -> "Marked":
         """Leave a straight line in place of some waves, and return them by themselves."""

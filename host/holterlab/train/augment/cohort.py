@@ -17,7 +17,7 @@ from scipy import ndimage
 from scipy import signal as dsp
 
 from holterlab import datasets, strips
-from holterlab.bench.common import parallel
+from holterlab.running import parallel
 from holterlab.train.augment import channel, intervals, rhythms, splice
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, band_pass, log_uniform

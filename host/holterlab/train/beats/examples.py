@@ -12,11 +12,11 @@ from holter.analysis.beats import stretch
 from holter.analysis.beats.cuts import Cuts
 from holter.analysis.beats.posterior import CLASSES, X
 from holter.analysis.beats.trace import Indices, Mask, Trace
+from holter.base.progress import Progress
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.score import NO_BEAT, match
 from holterlab import datasets
-from holterlab.bench.common import parallel, replayed
+from holterlab.running import parallel, replayed
 from holterlab.train.augment import cohort, splice
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, band_pass, log_uniform

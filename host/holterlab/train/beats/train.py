@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from holter.analysis.beats.ensemble import FARTHEST, Ensemble, Features, scores, survivors
+from holter.analysis.beats.classifier import FARTHEST, Ensemble, Features, scores, survivors
 from holter.analysis.beats.posterior import CLASSES, N, by_rule
 from holter.analysis.beats.trace import Floats, Indices
 from holter.analysis.network import Array, Weights, log_softmax
-from holter.progress import Progress, shared
+from holter.base.progress import Progress, shared
 from holterlab.train import fitting
 from holterlab.train.augment.cohort import MISLEADING
 from holterlab.train.augment.draws import Rng

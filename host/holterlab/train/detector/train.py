@@ -11,15 +11,15 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from holter import files
 from holter.analysis.network import Weights
+from holter.base import files
 from holter.cli import common
 from holter.errors import HolterError
 from holterlab import datasets
 from holterlab.train import fitting, weights
 from holterlab.train.detector.episodes import Episodes
 from holterlab.train.detector.examples import LEAD_INPUTS, RHYTHM_INPUTS, Bench, Examples
-from holterlab.train.detector.networks import fit, packed, rhythm_scores, shape_scores, untrained
+from holterlab.train.detector.floating import fit, packed, rhythm_scores, shape_scores, untrained
 
 # 118 and 119 are the ECG of the noise stress records. Every third record of svdb is held out too.
 SETS = (datasets.DS1.without(("118", "119")), datasets.PACED, datasets.SVDB.without(datasets.SVDB_HELD_OUT.names))

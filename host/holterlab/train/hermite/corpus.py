@@ -38,7 +38,7 @@ def load(path: Path, adaptive: bool = False) -> Record:
     signal = source.signals[preferred_lead([lead.name for lead in source.leads])]
     counts = signal.read(0, signal.samples)
     if adaptive:
-        from holter.analysis.clean import clean
+        from holter.simulate.clean import clean
 
         counts = np.concatenate(list(clean([counts[:, None]], signal.fs, [signal.lead])))[:, 0]
     lead = np.where(counts == INVALID, np.nan, counts / signal.lead.gain)

@@ -3,10 +3,10 @@
 from functools import partial
 from pathlib import Path
 
-from holter.progress import Progress
+from holter.base.progress import Progress
 from holter.score import SVDB_HELD_OUT
 from holterlab import datasets
-from holterlab.bench.common import parallel
+from holterlab.running import parallel
 from holterlab.train.augment import cohort
 from holterlab.train.labels.examples import Examples, examples
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.network import Weights
-from holter.progress import Progress
+from holter.base.progress import Progress
 from holter.score import CLASSES, SVDB_HELD_OUT, Score, compare
 from holterlab.train.augment.cohort import MISLEADING
-from holterlab.train.labels import corpus, network
+from holterlab.train.labels import corpus, floating
 from holterlab.train.labels.examples import UNKNOWN, Examples, Q
+from holterlab.train.labels.floating import Beats, Schedule
 from holterlab.train.labels.inputs import Scaling, lead_places, rhythm_places
-from holterlab.train.labels.network import Beats, Schedule
 from holterlab.train.weights import module_source
 
 # How often a beat is drawn, by the kind of its recording and by its class. Cross-validation chose these.
@@ -40,7 +40,7 @@ class Model:
     def labels(self, examples: Examples) -> NDArray[np.str_]:
         """Label a recording's beats as the firmware would."""
         beats = _beats([examples], self.rhythm, self.lead)
-        best = network.scores(self.weights, beats).argmax(axis=1)
+        best = floating.scores(self.weights, beats).argmax(axis=1)
         return np.array(list(CLASSES))[np.where(beats.readable.any(axis=1) & ~examples.noisy, best, Q)]
 
     def source(self, seed: int) -> str:
@@ -49,9 +49,9 @@ class Model:
 
     def packed(self) -> bytes:
         """Return the model as the firmware reads it."""
-        matrices = (np.vstack([self.weights[name], self.weights[f"{name}.bias"]]) for name in network.LAYERS)
+        matrices = (np.vstack([self.weights[name], self.weights[f"{name}.bias"]]) for name in floating.LAYERS)
         rhythm, lead, hidden, output = (
-            np.rint(matrix.T * network.WEIGHT_STEPS + 128).astype(np.uint8).tobytes() for matrix in matrices
+            np.rint(matrix.T * floating.WEIGHT_STEPS + 128).astype(np.uint8).tobytes() for matrix in matrices
         )
         return self.rhythm.table() + rhythm + self.lead.table() + lead + hidden + output
 
@@ -88,8 +88,8 @@ def fit(recordings: Sequence[Examples], seed: int, schedule: Schedule | None = N
     rhythm = Scaling.fitted(rhythm_places(), np.concatenate([one.rhythm[rows] for one, rows in some]))
     lead = Scaling.fitted(lead_places(), np.concatenate([one.shapes[rows] for one, rows in some]))
     beats = _beats(recordings, rhythm, lead)
-    weights = network.fit(beats, _chances(recordings, beats), np.random.default_rng(seed), schedule or Schedule())
-    return Model(rhythm, lead, network.rounded(weights))
+    weights = floating.fit(beats, _chances(recordings, beats), np.random.default_rng(seed), schedule or Schedule())
+    return Model(rhythm, lead, floating.rounded(weights))
 
 
 def source(data: Path, seed: int, progress: Progress | None = None) -> str:

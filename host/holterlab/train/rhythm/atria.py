@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis import waves
 from holter.analysis.bands import RATE, Bands, Piece, cut
 from holter.analysis.ensemble import Ensemble
 from holter.analysis.events.intervals import touches
 from holter.analysis.rhythm import atrial
 from holter.analysis.rhythm.intervals import Intervals
-from holter.progress import Progress
+from holter.base import spans
+from holter.base.progress import Progress
 from holter.score import Reference
 from holterlab import datasets, strips
 from holterlab.train.augment import channel, intervals, rhythms

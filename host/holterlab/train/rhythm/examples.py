@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.ensemble import FOLDS, Ensemble
-from holter.progress import Progress, tracked
+from holter.base.progress import Progress, tracked
 from holterlab.train.perceptron import fit
 
 _Item = TypeVar("_Item")

@@ -9,7 +9,7 @@ from holter.analysis.events.intervals import touches
 from holter.analysis.rhythm.atrial import FEWEST
 from holter.analysis.rhythm.intervals import REACH, Intervals
 from holter.analysis.series import means
-from holter.progress import Progress
+from holter.base.progress import Progress
 from holter.score import Reference, read_reference
 from holterlab import datasets
 from holterlab.train.augment import intervals as made_up

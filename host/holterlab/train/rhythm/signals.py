@@ -17,7 +17,7 @@ from holter.analysis.network import Floats
 from holter.analysis.quality.cells import SIGNALS, SLOWEST_VT_HZ
 from holter.analysis.quality.features import DOMINANT_HZ, REPEATS, features
 from holter.analysis.series import covered, means, shifted
-from holter.progress import Progress
+from holter.base.progress import Progress
 from holterlab import datasets, strips
 from holterlab.train.augment import channel, generators, invented
 from holterlab.train.augment.annotated import Annotated

@@ -6,7 +6,7 @@ import numpy as np
 
 from holter.analysis.network import Weights
 from holter.analysis.rhythm import Networks
-from holter.progress import Progress, shared
+from holter.base.progress import Progress, shared
 from holterlab.train.rhythm import atria, intervals, signals
 from holterlab.train.rhythm.examples import Hyperparameters
 

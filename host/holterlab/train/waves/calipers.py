@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from holter.analysis.measurements import averaging, calipers
 from holter.analysis.network import Array, Floats, Weights, namespace
 from holter.analysis.waves import QRS, RATE, P, T, unet
-from holter.progress import Progress, shared
+from holter.base.progress import Progress, shared
 from holterlab import datasets
 from holterlab.train import fitting
 from holterlab.train.augment.channel import front_end

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holter import spans
 from holter.analysis.network import Floats, Weights
 from holter.analysis.waves import RATE
 from holter.analysis.waves.conditioning import filtered, heights
+from holter.base import spans
 from holter.score import read_reference
 from holterlab import datasets, strips
 from holterlab.train.augment import atria

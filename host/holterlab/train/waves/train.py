@@ -6,7 +6,7 @@ import numpy as np
 
 from holter.analysis.network import Array, Weights, namespace
 from holter.analysis.waves import unet
-from holter.progress import Progress, shared
+from holter.base.progress import Progress, shared
 from holterlab import datasets
 from holterlab.train import fitting
 from holterlab.train.augment.atria import Marked

@@ -19,7 +19,7 @@ _NOT_ON_WINDOWS = re.compile(r'^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)|[<>:
 
 def resource(name: str) -> Path:
     """Return `boards` or `firmware/main.py`, from inside an installed package or from the checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     installed = package / "_data" / name
     return installed if installed.exists() else package.parent.parent / name
 

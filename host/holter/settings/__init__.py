@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from holter import arguments, bounds
+from holter.base import arguments
+from holter.base.times import Time
 from holter.dump import Description, Lead, codecs
 from holter.errors import HolterError, flag_of
-from holter.times import Time
+from holter.settings import bounds
 
 DETECTORS = ("default", "wavelet", "window")
 MAINS = ("50", "60")

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
+from holter.base.times import Time, format_time, parse_time
 from holter.dump import Description
 from holter.errors import HolterError
-from holter.times import Time, format_time, parse_time
 
 DEFAULT_ERROR_UV = 25.0
 """A quarter of the smallest square on ECG paper."""

@@ -2,7 +2,15 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 Span = tuple[int, int]
+
+
+def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Return the first and past-last index of each run of True, a row for each."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def merge(spans: Iterable[Span]) -> list[Span]:

@@ -1,4 +1,4 @@
-"""What the benchmarks share: finding records, replaying them, and using every core."""
+"""What benchmarks and training share: finding records, replaying them, and using every core."""
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from holter import cores
+from holter.base import cores
+from holter.base.progress import Progress
 from holter.dump import Recording, read
 from holter.errors import HolterError
 from holter.formats.source import Source
-from holter.progress import Progress
 from holter.simulate import ReplayResult, replay
 
 _Item = TypeVar("_Item")

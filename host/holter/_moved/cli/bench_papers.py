@@ -1,0 +1,3 @@
+from holter._moved import forward
+
+forward(__name__, "holterlab.bench.papers")
