@@ -37,7 +37,6 @@ def test_both_estimates_are_what_stock_micropython_shows(tmp_path, pico_image, b
     assert shown <= MOST_FOR_A_PICO or board == "pico"  # which has the next test
 
 
-@pytest.mark.xfail(reason="it takes 162 KB; the bound stands, so drop this mark once it is met", strict=True)
 def test_the_picos_default_takes_no_more_than_its_bound(tmp_path, pico_image):
     pytest.importorskip("rp2040py")
     source, chosen = synthetic.generate(2, leads=2).source(), {"frontend": "board", "codec": "wavelet", "fit": "24h"}

@@ -44,8 +44,9 @@ def test_only_a_modules_own_private_names_are_shortened():
     source = "_SIZE = const(1)\nclass A:\n def __init__(self):\n  self._kept = self.shown = _made(sys.info._mpy)\n"
     source += "def _made(x): pass\n"
     assert prune.short_names(ast.parse(source), PACKAGE) == {"_kept": "_0", "_made": "_1"}
-    for family in ("A(Queue):", "Queue:"):
-        assert prune.short_names(ast.parse(source.replace("A:", family)), PACKAGE) == {}
+    assert prune.short_names(ast.parse(source.replace("A:", "A(Queue):")), PACKAGE) == {}
+    base = source.replace("A:", "Queue:").replace("_kept", "_tail")  # which a driver also spells
+    assert prune.short_names(ast.parse(base), PACKAGE) == {"_made": "_0"}
     names = mpy.parse(mpy.compile_module(PACKAGE / "recorder.py", "xtensawin")).names
     assert {"_0", "poll", "holterfw/recorder.mpy"} <= set(names) and "_write_frame" not in names
 

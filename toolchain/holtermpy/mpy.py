@@ -50,7 +50,7 @@ class Mpy:
 def compile_module(path: Path, arch: str = "armv6m") -> bytes:
     """Return the `.mpy` file for a source file, made small: the same bytes are flashed and simulated."""
     package = package_of(path)
-    facts = (arch, _shown_as(path), package and sorted(prune.bases(package)))
+    facts = (arch, _shown_as(path), package and list(map(sorted, prune.families(package))))
 
     def make() -> bytes:
         data = cross_compile(path, arch)

@@ -33,15 +33,18 @@ def pruned(source: str) -> str:
 def short_names(tree: ast.Module, package: Path) -> dict[str, str]:
     """Return `_0`, `_1` and so on for the private names that a module defines. All modules can then share those.
 
-    A class shares its private names with its base, so a module that has either of the two keeps its own.
+    A class shares its private names with its base. So a module with a derived class keeps all its own, and one with a
+    base keeps those that any such module spells.
     """
-    names, constants = set(), set()
+    (bases, inherited), names, kept = families(package), set(), set()
     for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef) and node.name in bases:
+            kept |= inherited
         match node:
-            case ast.ClassDef() if node.bases or node.name in bases(package):
+            case ast.ClassDef(bases=[_, *_]):
                 return {}
             case ast.Assign(targets=[ast.Name(id=name)], value=ast.Call(func=ast.Name(id="const"))):
-                constants.add(name)  # the compiler keeps no private one
+                kept.add(name)  # the compiler keeps no private one
             case (
                 ast.ClassDef(name=name)
                 | ast.FunctionDef(name=name)
@@ -49,15 +52,19 @@ def short_names(tree: ast.Module, package: Path) -> dict[str, str]:
                 | ast.Attribute(attr=name, value=ast.Name(id="self"), ctx=ast.Store())
             ):
                 names.add(name)
-    private = sorted(name for name in names - constants if re.fullmatch(r"_[^_]\w*", name))
+    private = sorted(name for name in names - kept if re.fullmatch(r"_[^_]\w*", name))
     return {name: f"_{number}" for number, name in enumerate(private)}
 
 
 @cache
-def bases(package: Path) -> set[str]:
-    """Return the names of the classes from which any in a package is derived."""
-    sources = "\n".join(path.read_text(encoding="utf-8") for path in package.rglob("*.py"))
-    return set(re.findall(r"\w+", " ".join(re.findall(r"^ *class \w+\((.*)\)", sources, re.MULTILINE))))
+def families(package: Path) -> tuple[set[str], set[str]]:
+    """Return the names of a package's base classes, and the private names in the modules that derive from them."""
+    bases, inherited = set(), set()
+    for source in (path.read_text(encoding="utf-8") for path in package.rglob("*.py")):
+        if found := re.findall(r"^ *class \w+\((.*)\)", source, re.MULTILINE):
+            bases |= set(re.findall(r"\w+", " ".join(found)))
+            inherited |= set(re.findall(r"\b_[a-zA-Z]\w*", source))
+    return bases, inherited
 
 
 def _idle_names(tree: ast.Module) -> set[str]:

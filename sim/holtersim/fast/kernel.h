@@ -57,6 +57,8 @@ __attribute__((noinline)) static view view_from_any(const machine *m, uint32_t a
     if (UNLIKELY(at % width)) return fail(m, self, FAULT_##verb, at, buffer.address);
 #define AT(type, buffer, byte) *(type *)(buffer.data + (byte))
 
+/* The signature is MP_OBJ_FUN_MAKE_SIG of py/obj.h, with the least count in its bits from 17 up. */
+#define CHECK_ARGUMENTS(count, signature) if (UNLIKELY(count != signature >> 17)) FAIL(FAULT_ARGUMENTS, count)
 #define CHARGE(kind) estimated += m->prices[kind], helpers_called |= 1 << (kind);
 #define TO_NATIVE(to, object, type) \
     CHARGE(type >= FIRST_POINTER_TYPE ? BUFFER_ARGUMENT : INT_ARGUMENT) to = to_native(m, object);

@@ -19,7 +19,7 @@ _HELPERS = {
     5: "SWAP_GLOBALS({to})",
     7: "LOAD_GLOBAL({to}, {0})",
     **dict.fromkeys((32, 33, 49), "{to} = 0;"),  # to be ready for an exception, which here ends the run
-    44: "FAIL(FAULT_ARGUMENTS, {0})",
+    44: "CHECK_ARGUMENTS({0}, {2})",
     46: "FLOOR_DIVIDE({to}, {0}, {1})",
     47: "MODULO({to}, {0}, {1})",
 }

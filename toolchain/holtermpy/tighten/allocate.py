@@ -6,12 +6,13 @@ frame. It is then fetched into a copy, which serves the following operations too
 
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 from holtermpy.errors import TranslationError
-from holtermpy.tighten.emit import takes_constant
-from holtermpy.tighten.flow import SHIFTS, Block, Op, Value, backwards, drop_dead, in_frame, sole_entries
+from holtermpy.tighten.emit import takes_constant, works_in_place
+from holtermpy.tighten.flow import COMMUTING, SHIFTS, Block, Op, Value, backwards, drop_dead, in_frame, sole_entries
 from holtermpy.tighten.simplify import conflicts
 
 _REGISTERS = tuple(f"r{number}" for number in range(8))
@@ -37,6 +38,7 @@ def allocate(blocks: list[Block], fixed_words: int) -> int:
                 brief.add(name)
             else:
                 homes[name] = f"@{fixed_words + len(homes)}"
+    _recolour(blocks, registers)
     for op in (op for block in blocks for op in block.ops):
         op.out = registers.get(op.out or "", op.out)
         op.args = tuple(registers.get(value, value) if isinstance(value, str) else value for value in op.args)
@@ -129,3 +131,35 @@ def _colour(blocks: list[Block], brief: set[str]) -> tuple[dict[str, str], list[
         else:
             homeless.append(name)
     return registers, homeless
+
+
+def _recolour(blocks: list[Block], registers: dict[str, str]) -> None:
+    """Give variables other registers wherever that spares moves. Those in the way take others that are free."""
+    clashes = conflicts(blocks)
+    ties: dict[str, list[tuple[str, ...]]] = defaultdict(list)  # each is a move, unless its first shares with another
+    for op in (op for block in blocks for op in block.ops if op.out and works_in_place(op)):
+        tie = (op.out or "", *op.reads[: 2 if op.name in COMMUTING else 1])
+        if len(tie) > 1 and not any(map(in_frame, tie)):
+            for name in tie:
+                ties[name].append(tie)
+
+    def moves(name: str, register: str) -> int:
+        """Count those that a variable would need in a register."""
+        held = ChainMap({name: register}, registers)
+        return sum(held[first] not in map(held.get, others) for first, *others in ties[name])
+
+    def spared(name: str, register: str) -> int:
+        """Give a variable a register, and count the moves that this spares."""
+        old, registers[name] = registers[name], register
+        return moves(name, old) - moves(name, register)
+
+    for name in 2 * [name for name in ties if name not in _REGISTERS]:
+        for wish in sorted({registers[other] for tie in ties[name] for other in tie} - {registers[name]}):
+            in_the_way = sorted(other for other in clashes[name] if registers.get(other) == wish)
+            old = {each: registers[each] for each in (name, *in_the_way)}
+            gain: float = spared(name, wish)
+            for other in in_the_way:
+                free = [] if other in _REGISTERS else sorted({*_REGISTERS} - {*map(registers.get, clashes[other])})
+                gain += spared(other, min(free, key=partial(moves, other))) if free else -math.inf
+            if gain < 0:
+                registers.update(old)

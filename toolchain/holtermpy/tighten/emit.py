@@ -39,6 +39,13 @@ def takes_constant(name: str, index: int, value: int) -> bool:
     return 0 < value < 32 if name in SHIFTS else name in COMPARISONS and 0 <= value < 256
 
 
+def works_in_place(op: Op) -> bool:
+    """Tell whether an operation takes a move more unless its result has the register of an argument."""
+    if op.name in ("add", "sub"):
+        return isinstance(op.args[1], int) and abs(op.args[1]) >= 8
+    return op.name == "move" or (op.name in _IN_PLACE and isinstance(op.args[1], str))
+
+
 def emit(blocks: list[Block], frame_words: int) -> bytes:
     """Return the code of a function that saves the registers it must, and keeps the stack aligned to 8 bytes."""
     written = {op.out for block in blocks for op in block.ops}

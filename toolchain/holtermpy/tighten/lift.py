@@ -57,6 +57,9 @@ def lift(code: bytes) -> tuple[list[Block], int]:
     ops = [op for block in blocks.values() for op in block.ops]
     if any(op.name == "cmp" for op in ops):
         raise TranslationError("a comparison is not followed by its branch")
+    # Viper checks the count of arguments, and if it is wrong has the runtime check it again, to raise the error. That
+    # second check is enough. A kernel's first branch goes straight to it if there are keywords, so say that there are.
+    next(op for op in ops if op.name in COMPARISONS).args = (1, 0)
     fixed = {f"s{word[1:]}": word for op in ops for word in op.shown}
     for op in ops:
         op.out = fixed.get(op.out or "", op.out)
