@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy import signal as dsp
 
 from holter.errors import HolterError
 from holter.score import Reference, read_reference
-from holterlab.train.augment.draws import Rng, Signal, log_uniform
+from holterlab.train.augment.draws import Rng, Signal, drift, log_uniform
 
 _LOWEST_FS = 125  # that the firmware takes
 _QRS_REACH = 0.06  # seconds to either side of an R peak
@@ -80,6 +81,15 @@ class Annotated:
             signal = dsp.resample_poly(signal, 2, 1, axis=0, padtype="mean")
             reference = reference.excerpt(0, len(signal), 2 * reference.fs)
         return Annotated(signal, reference)
+
+    def on_tape(self, rng: Rng) -> "Annotated":
+        """Return it as from a tape that catches or slips every few seconds: by up to a third, for a beat or less."""
+        time = np.arange(len(self.signal)) / self.fs
+        slips = drift(rng, time, 3) * (drift(rng, time, 1) - 0.7).clip(0, 1)
+        places = np.cumsum(np.exp((rng.uniform(0.1, 0.35) * slips).clip(-0.3, 0.3)))
+        places *= (len(time) - 1) / places[-1]
+        signal = np.column_stack([ndimage.map_coordinates(lead, [places], mode="nearest") for lead in self.signal.T])
+        return Annotated(signal, replace(self.reference, samples=np.searchsorted(places, self.beats)))
 
 
 class Strip:

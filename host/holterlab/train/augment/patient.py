@@ -128,10 +128,28 @@ def atrial(patient: Patient, length: float, cycle: float | None = None, coupling
     return habit
 
 
-def ventricular(patient: Patient, length: float, coupling: float, pace: float) -> Habit:
+def aberrancy(patient: Patient) -> Habit:
+    """Atrial beats at any coupling. The earlier one is, the longer its PR, and the more its right bundle is blocked."""
+    rng, heart = patient.rng, patient.heart
+    focus, blocked = heart.ectopic_p_waves(), heart.bundle_block(left=False)
+    earliest, spread, delay = rng.uniform(0.45, 0.7), rng.uniform(0.05, 0.2), rng.uniform(0, 0.05)
+    recovery = 1 + rng.uniform(0, 0.3)
+
+    def habit() -> None:
+        haste = rng.random()
+        (time,) = patient.run((earliest + spread * (1 - haste)) * patient.interval, 0, 1, 0)
+        patient.p_wave(time - delay * haste, focus)
+        patient.beat(time, "S", fused(blocked, heart.beats, float(np.clip(2 * haste - 0.5, 0, 1))))
+        patient.due = patient.now + patient.interval * recovery * rng.lognormal(0, 0.04)
+
+    return habit
+
+
+def ventricular(patient: Patient, length: float, coupling: float, pace: float, focus: Pool | None = None) -> Habit:
     """Beats from the ventricles, which the sinus node ignores. One that meets a sinus beat fuses with it."""
     rng = patient.rng
-    focus = patient.heart.ventricular(min(1, rng.uniform(0.65, 2)), own=patient.narrow and rng.random() < 0.5)
+    if focus is None:
+        focus = patient.heart.ventricular(min(1, rng.uniform(0.65, 2)), own=patient.narrow and rng.random() < 0.5)
     other = patient.heart.ventricular() if length > 1 and rng.random() < 0.4 else focus  # a run need not keep its shape
     jitter, refractory = log_uniform(rng, 0.015, 0.08), rng.uniform(0.3, 0.55)
 
@@ -232,6 +250,28 @@ def tachyarrhythmia(patient: Patient, beats: int) -> Habit:
             patient.beat(patient.now + step, "N", tired if step < 0.75 * mean else None)
         patient.fibrillate(start, patient.now, flutter)
         patient.due = patient.now + patient.interval * rng.uniform(1, 1.6)
+
+    return habit
+
+
+def filtered_tachycardia(patient: Patient, beats: int) -> Habit:
+    """A spell of atrial tachycardia or flutter, too fast for the AV node, which passes it in groups. Those are N."""
+    rng, focus = patient.rng, patient.heart.ectopic_p_waves()
+    cycle, flutter = rng.uniform(0.19, 0.42), rng.random() < 0.7
+    recovery, tiring = max(cycle + rng.uniform(-0.11, 0.15), 0.17), rng.uniform(0.12, 0.2)
+
+    def habit() -> None:
+        start = patient.now + 0.4 * patient.interval
+        times = start + cycle * np.cumsum(rng.normal(1, 0.01, rng.integers(beats // 2, 2 * beats)))
+        refractory = recovery + 0.05 * np.abs(band_noise(rng, (len(times) + 50,), 0.002, 0.03, 1)[50:])
+        for time, least in zip(times.tolist(), refractory.tolist(), strict=True):
+            if not flutter or cycle > 0.3:
+                patient.p_wave(time, focus)
+            if (rest := time - patient.now - least) > 0:  # the less rest the node has had, the slower it is
+                patient.beat(time + tiring * np.exp(-rest / 0.12), "N")
+        if flutter and cycle <= 0.3:
+            patient.fibrillate(start, patient.now, cycle)
+        patient.due = max(patient.now, times[-1]) + patient.interval * rng.uniform(1, 1.6)
 
     return habit
 

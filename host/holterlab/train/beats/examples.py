@@ -41,9 +41,12 @@ PLAN = cohort.Plan(
         "changing conduction": 4,
         "paced": 4,
         "borrowed": 16,
+        "grouped beats": 4,
+        "aberrant": 5,
+        "blocked bundle": 5,
     },
     excerpts=3,
-    patients=6,
+    patients=7,
     strips=900,
 )
 
@@ -51,8 +54,8 @@ UNKNOWN = -1
 """The target of a beat that the reference leaves unclassified."""
 
 # The shares of the recordings that are: cut to a strip; of one lead; recorded by the firmware with a lossy codec; given
-# standstills; given false beats.
-_BRIEF, _ONE_LEAD, _WORN, _STANDSTILLS, _FALSE = 0.08, 0.35, 0.06, 0.08, 0.3
+# standstills; given false beats; from an unsteady tape.
+_BRIEF, _ONE_LEAD, _WORN, _STANDSTILLS, _FALSE, _TAPE = 0.08, 0.35, 0.06, 0.08, 0.3, 0.15
 _TALLEST_P = 0.6  # QRS heights
 _REFRACTORY = 0.19  # seconds: the detector gives no beat nearer to another
 
@@ -108,6 +111,8 @@ def as_detected(rng: Rng, recording: Annotated) -> tuple[Annotated, Indices]:
         recording = recording.excerpt(rng, log_uniform(rng, 10, 60))
     if rng.random() < _ONE_LEAD:
         recording = recording.with_signal(recording.signal[:, [int(rng.random() < 0.3)]])
+    if rng.random() < _TAPE and not recording.reference.flutter:
+        recording = recording.on_tape(rng)
     if standstills := rng.random() < _STANDSTILLS:
         for _ in range(rng.integers(1, 8)):
             recording = splice.standstill(rng, recording, 15, _TALLEST_P)
