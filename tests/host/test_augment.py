@@ -6,9 +6,10 @@ import wfdb
 
 from beatrig import annotated
 from holter.score import compare
+from holter.synthetic.maker import Strip
 from holterlab import datasets, strips
 from holterlab.train.augment import channel, cohort, intervals, invented, noise, rhythms, splice
-from holterlab.train.augment.annotated import Strip
+from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.heart import Heart
 from holterlab.train.augment.patient import Patient
 from holterlab.train.labels.examples import examples
@@ -60,11 +61,10 @@ def test_sinus_arrhythmia_has_the_size_asked_for_and_swings_over_several_beats()
 
 
 def test_a_strip_keeps_what_of_a_wave_is_within_it():
-    strip = Strip(10, 1)
+    strip = Strip(10)
     for start in (-5, -0.2, 0.8, 3):
         strip.lay(start, np.arange(1.0, 5)[:, None])
-    strip.beats += [(0.5, "N"), (1.5, "V")]
-    recording = strip.rendered("", 1)
+    recording = Annotated.made("", strip, 1, 1, [(0.5, "N"), (1.5, "V")])
     assert recording.signal[:, 0].tolist() == [3, 4, 0, 0, 0, 0, 0, 0, 1, 2]
     assert (recording.beats.tolist(), recording.labels.tolist()) == ([5], ["N"])
 
@@ -74,6 +74,13 @@ def test_a_standstill_moves_the_later_beats_with_their_signal():
     after = splice.standstill(np.random.default_rng(1), before, 10)
     assert len(after.signal) == after.reference.length > len(before.signal)
     assert np.array_equal(after.signal[after.beats], before.signal[before.beats])
+
+
+def test_an_unsteady_tape_moves_the_beats_with_their_signal():
+    before = annotated(0)
+    after = before.on_tape(np.random.default_rng(1))
+    assert np.abs(np.diff(after.beats - before.beats)).max() > 0.02 * before.fs
+    assert after.signal[after.beats] == pytest.approx(before.signal[before.beats], abs=0.3)
 
 
 @pytest.mark.parametrize("seed", range(12))

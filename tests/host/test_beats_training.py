@@ -41,7 +41,7 @@ def test_training_learns_and_what_is_stored_classifies_alike(recordings, tmp_pat
 
 @pytest.mark.parametrize("share", ["_STANDSTILLS", "_FALSE"])
 def test_false_detections_are_taught_as_no_beats(share, monkeypatch):
-    for name in ("_BRIEF", "_WORN", "_STANDSTILLS", "_FALSE"):
+    for name in ("_BRIEF", "_WORN", "_STANDSTILLS", "_FALSE", "_TAPE"):
         monkeypatch.setattr(examples, name, float(name == share))
     recording, detected = examples.as_detected(np.random.default_rng(3), annotated(0))
     assert (

@@ -6,10 +6,12 @@
     intervals   series of beats in time: made-up, and from the annotations of `ltafdb` and `nsrdb`
     generators  signals that are no heartbeat: test generators, fibrillation and flutter waves
 
-The maker of ECG lays waves on a `Strip`, and gives an `Annotated` recording:
+All made-up ECG is laid on a `Strip` of `holter.synthetic.maker`. These say which waves are laid, and when:
 
-    annotated   those two
-    heart       a real patient's P waves and complexes, cut apart; `invented` draws them from bells
+    annotated   a recording with its beats
+    heart       a real patient's P waves and complexes, cut apart
+    invented    hearts drawn from bells, for what no patient at hand has
+    atria       a strip whose waves are marked, in other rhythms; the marks follow
     patient     a heart with a sinus node and habits: ectopy, block, escape, fibrillation
     rhythms     the kinds of made-up recording
     splice      other rhythms from a recording's own beats, with its own noise

@@ -1,4 +1,4 @@
-"""A signal with its reference beats: what the makers of ECG take and give."""
+"""A signal with its reference beats: what the augmentations take and give."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from scipy import signal as dsp
 
 from holter.errors import HolterError
 from holter.score import Reference, read_reference
+from holter.synthetic.maker import Strip
 from holterlab.train.augment.draws import Rng, Signal, drift, log_uniform
 
 _LOWEST_FS = 125  # that the firmware takes
@@ -40,6 +41,14 @@ class Annotated:
         cls, name: str, signal: Signal, fs: float, beats: NDArray[np.int64], labels: NDArray[np.str_]
     ) -> "Annotated":
         return cls(signal, Reference(name, fs, len(signal), beats, labels))
+
+    @classmethod
+    def made(cls, name: str, strip: Strip, leads: int, seconds: float, beats: list[tuple[float, str]]) -> "Annotated":
+        """Return the first `seconds` of a strip, whose `beats` are each a time and a label."""
+        signal = strip.onto(np.zeros((round(seconds * strip.fs), leads), np.float32))
+        samples = np.rint(np.array([time for time, _ in beats]) * strip.fs).astype(np.int64)
+        labels, inside = np.array([label for _, label in beats], "U1"), samples < len(signal)
+        return cls.of(name, signal, strip.fs, samples[inside], labels[inside])
 
     @property
     def fs(self) -> float:
@@ -90,26 +99,3 @@ class Annotated:
         places *= (len(time) - 1) / places[-1]
         signal = np.column_stack([ndimage.map_coordinates(lead, [places], mode="nearest") for lead in self.signal.T])
         return Annotated(signal, replace(self.reference, samples=np.searchsorted(places, self.beats)))
-
-
-class Strip:
-    """Waves laid out in time, and the beats among them. Every made-up ECG is one of these. Times are in seconds."""
-
-    def __init__(self, fs: float, leads: int) -> None:
-        self._fs, self._leads = fs, leads
-        self._waves: list[tuple[int, Signal]] = []
-        self.beats: list[tuple[float, str]] = []
-
-    def lay(self, start: float, wave: Signal) -> None:
-        """Add a wave of [sample, lead]."""
-        self._waves.append((round(start * self._fs), wave))
-
-    def rendered(self, name: str, seconds: float) -> Annotated:
-        """Return the sum of the waves from time 0 to `seconds`."""
-        signal = np.zeros((round(seconds * self._fs), self._leads), np.float32)
-        for first, wave in self._waves:
-            part = signal[max(first, 0) : max(first + len(wave), 0)]
-            part += wave[max(-first, 0) :][: len(part)]
-        samples = np.rint(np.array([time for time, _ in self.beats]) * self._fs).astype(np.int64)
-        labels, inside = np.array([label for _, label in self.beats], "U1"), samples < len(signal)
-        return Annotated.of(name, signal, self._fs, samples[inside], labels[inside])

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from holter.analysis.network import Floats
 from holter.analysis.waves import FIBRILLATION, FLUTTER, KINDS, QRS, RATE, P, T
 from holter.base.spans import runs
+from holter.synthetic.maker import Strip
 from holterlab.train.augment import generators, intervals
 from holterlab.train.augment.draws import Rng, Signal, band_noise, drift, log_uniform
 
@@ -46,11 +47,8 @@ class Marked(NamedTuple):
 
     def lay(self, wave: "Marked", seconds: float) -> None:
         """Add a wave that starts at this time."""
-        first = round(seconds * RATE)
-        start, stop = max(first, 0), min(first + len(wave.signal), len(self.signal))
-        if start < stop:
-            self.signal[start:stop] += wave.signal[start - first : stop - first]
-            np.maximum(self.marks[start:stop], wave.marks[start - first : stop - first], out=self.marks[start:stop])
+        Strip(RATE).lay(seconds, wave.signal).onto(self.signal)
+        Strip(RATE).lay(seconds, wave.marks).onto(self.marks, np.maximum)
 
     def copy(self) -> "Marked":
         return Marked(self.signal.copy(), self.marks.copy())

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal as dsp
 
-Rng = np.random.Generator
-Signal = NDArray[np.floating]
+from holter.synthetic.maker import Rng, Signal, bell, drift
+
+__all__ = ["Rng", "Signal", "band_noise", "band_pass", "bell", "consecutive", "drift", "log_uniform"]
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:
@@ -20,12 +21,6 @@ def consecutive(rng: Rng, values: NDArray, count: int) -> NDArray:
     return values[rng.integers(max(1, len(values) - count)) :][:count]
 
 
-def drift(rng: Rng, time: Signal, hertz: float) -> Signal:
-    """Return a curve of about unit size over `time`, which starts at 0. It turns `hertz` times a second."""
-    knots = np.arange(0, time[-1] + 2 / hertz, 1 / hertz)
-    return np.interp(time, knots, rng.standard_normal(len(knots)))
-
-
 @lru_cache(maxsize=256)
 def band_pass(low: float, high: float, fs: float) -> Signal:
     """Return the sections of a Butterworth filter with two poles at each edge."""
@@ -36,8 +31,3 @@ def band_noise(rng: Rng, shape: tuple[int, ...], low: float, high: float, fs: fl
     """Return noise of unit RMS between two frequencies in Hz, along the first axis."""
     noise = dsp.sosfilt(band_pass(low, high, fs), rng.standard_normal(shape), axis=0)
     return noise / noise.std(axis=0)
-
-
-def bell(time: Signal, centre: float, width: float) -> Signal:
-    """Return a Gaussian wave of unit height."""
-    return np.exp(-0.5 * ((time - centre) / width) ** 2)

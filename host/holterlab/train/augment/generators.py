@@ -6,6 +6,7 @@ Each is one lead of about unit size over `time`, which is in seconds from 0 at t
 import numpy as np
 from scipy import signal as dsp
 
+from holter.synthetic import maker
 from holterlab.train.augment.channel import coupled
 from holterlab.train.augment.draws import Rng, Signal, drift, log_uniform
 
@@ -43,13 +44,11 @@ def triangles(rng: Rng, time: Signal, fs: float) -> Signal:
 def oscillation(rng: Rng, time: Signal, fs: float, hertz: tuple[float, float] = (3, 7.5)) -> Signal:
     """Return a wave that wanders in rate, size and shape: VF by itself, and on top of beats a tremor or AF."""
     unrest = log_uniform(rng, 0.05, 0.3) * drift(rng, time, log_uniform(rng, 1, 6))
-    phase = 2 * np.pi * np.cumsum(rng.uniform(*hertz) * (1 + unrest)) / fs
+    rate = rng.uniform(*hertz) * (1 + unrest)
     size = np.exp(rng.uniform(0.15, 0.45) * drift(rng, time, log_uniform(rng, 0.5, 3)))
-    return size * (np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + drift(rng, time, 1)))
+    return maker.fibrillation(rng, time, fs, rate, size, rng.uniform(0, 0.35))
 
 
 def flutter(rng: Rng, time: Signal, cycle: float) -> Signal:
     """Return the saw of atrial flutter, with a tooth every `cycle` seconds."""
-    phase = 2 * np.pi * time / cycle
-    harmonics = [rng.uniform(0.4, 1) ** (n - 1) / n * np.sin(n * phase + rng.normal(0, 0.6)) for n in (1, 2, 3)]
-    return np.sum(harmonics, axis=0)
+    return maker.saw(time, cycle, [(rng.uniform(0.4, 1) ** (n - 1) / n, rng.normal(0, 0.6)) for n in (1, 2, 3)])

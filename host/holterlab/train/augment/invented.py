@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from holter.synthetic.maker import Strip
 from holterlab.train.augment import generators
-from holterlab.train.augment.annotated import Annotated, Strip
+from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, Signal, bell, log_uniform
 
 _RATES = (125, 128, 200, 250, 256, 360, 500)
@@ -95,11 +96,11 @@ def invent(rng: Rng, seconds: float = 60) -> Annotated:
             return (swings + np.sign(swings) * 0.7) * np.cos(phase)[:, None] ** sharpness
         return np.column_stack([lead[kind].draw(t_delay, min(interval, 1.5) ** 0.5) for lead in shapes])
 
-    strip = Strip(fs, leads)
+    strip, beats = Strip(fs), []
     for at, interval, kind in _rhythm(rng, atria == "fibrillation", seconds):
         if kind != _BLOCKED:
             strip.lay(at + time[0], complex_(kind, interval) * (1 + breath * np.sin(1.6 * at)))
-            strip.beats.append((at, "N" if kind == _SINUS else "V"))
+            beats.append((at, "N" if kind == _SINUS else "V"))
         if kind <= _SINUS and atria == "sinus":
             strip.lay(at + time[0], np.outer(bell(time, -p_delay * min(interval, 1) ** 0.5, p_width), p_heights))
     whole = np.arange(round(seconds * fs)) / fs
@@ -110,4 +111,4 @@ def invent(rng: Rng, seconds: float = 60) -> Annotated:
         strip.lay(0, np.outer(generators.flutter(rng, whole, rng.uniform(0.18, 0.26)), 0.7 * p_heights))
     elif atria == "fibrillation":
         strip.lay(0, np.outer(generators.oscillation(rng, whole, fs, (4, 9)), 0.3 * p_heights))
-    return strip.rendered("invented", seconds)
+    return Annotated.made("invented", strip, leads, seconds, beats)

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from holter.synthetic.maker import Strip
 from holterlab.train.augment import generators, intervals
-from holterlab.train.augment.annotated import Annotated, Strip
+from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, Signal, band_noise, log_uniform
 from holterlab.train.augment.heart import ONSET, Heart, Pool, fused
 from holterlab.train.augment.intervals import BEATS, SHORTEST
@@ -23,7 +24,8 @@ class Patient:
     """Lays beats on a strip. `now` is the time of the last beat, and `due` that of the next sinus beat."""
 
     def __init__(self, rng: Rng, heart: Heart) -> None:
-        self.heart, self.rng, self.strip = heart, rng, Strip(heart.fs, 2)
+        self.heart, self.rng, self.strip = heart, rng, Strip(heart.fs)
+        self.beats: list[tuple[float, str]] = []
         self.interval = self._pace = heart.interval * log_uniform(rng, 0.8, 1.35)
         self.conduction = heart.bundle_block(rng.random() < 0.5) if rng.random() < 0.15 else heart.beats
         self.now, self.due = 0.0, 1.0
@@ -48,7 +50,7 @@ class Patient:
             kept = np.arange(qrs, len(wave) - 0.5, (self.heart.interval / self._pace) ** 0.7).round().astype(int)
             wave = np.concatenate([wave[:qrs], wave[kept]])  # 0.7 for this part makes about 0.5 for the whole
         self.strip.lay(time - ONSET, wave * self.rng.normal(1, 0.015))
-        self.strip.beats.append((time, label))
+        self.beats.append((time, label))
         self.now = time
 
     def sinus_beat(self, pool: Pool | None = None, delay: float = 0) -> None:
@@ -89,7 +91,7 @@ class Patient:
         change = (heart.ectopic_p_waves() - heart.p_waves)[:1] * max(0, rng.uniform(-1, 0.7))
         slowness = (np.log(sinus / np.median(sinus)) / 0.3).clip(-1, 1)
         for interval, slow in zip(sinus.tolist(), np.roll(slowness, 1).tolist(), strict=True):
-            if len(self.strip.beats) >= BEATS:
+            if len(self.beats) >= BEATS:
                 break
             self.interval = interval
             self.sinus_beat(heart.p_waves[[rng.integers(len(heart.p_waves))]] + slow * change)
@@ -102,7 +104,7 @@ class Patient:
 
     def recording(self) -> Annotated:
         """Add up the waves, over a floor of noise."""
-        made = self.strip.rendered(self.heart.name, self.now + 0.7)
+        made = Annotated.made(self.heart.name, self.strip, 2, self.now + 0.7, self.beats)
         floor = log_uniform(self.rng, 0.002, 0.012) * self.heart.height
         return made.with_signal(made.signal + floor * band_noise(self.rng, made.signal.shape, 0.5, 40, made.fs))
 

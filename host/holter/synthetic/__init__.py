@@ -12,6 +12,7 @@ from holter.base.spans import Span
 from holter.dump import Lead
 from holter.errors import HolterError
 from holter.formats.source import Source
+from holter.synthetic.maker import Strip, bell, drift, fibrillation, saw
 
 _GAIN = 200.0
 _NAMES = ("II", "V1", "V5")
@@ -28,6 +29,7 @@ _BLOCKED = [(0.0, 0.018, (1.0, -1.3, 1.1)), (0.045, 0.018, (0.7, -0.8, 0.9)), (0
 _PACED = [(-0.065, 0.002, (1.2, -0.9, 0.8)), (0.0, 0.032, (-1.2, -1.4, 0.9)), (0.15, 0.06, (0.25, 0.3, -0.2))]
 _UPRIGHT_T = (0.30, 0.10, 0.35)
 _ST_SHIFT = (-0.2, 0.05, -0.25)
+_NOISE = ((3, 1), (20, 0.8), (90, 0.5))  # of a spell: turns a second, and millivolts
 _ST_RAMP_SECONDS = 10  # that a spell of ST depression takes to come, and to go
 
 
@@ -126,29 +128,28 @@ def generate(
     rhythm = _rhythm(seconds, bpm, ectopy, random)
     beats = [_Beat(at, label, bpm) for at, label in (_with_incidents(rhythm) if incidents else rhythm)]
     laid = tuple(Spell(kind, start, min(stop, seconds)) for kind, start, stop in spells)
+    strip = Strip(fs)
     for spell in laid:
         if spell.kind not in SPELLS:
             raise HolterError(f"there is no spell '{spell.kind}', only {', '.join(SPELLS)}")
         beats = _with_spell(beats, spell, random)
-        inside = (time >= spell.start) & (time < spell.stop)
-        if inside.any():
-            signal[inside] += _background(spell.kind, time[inside] - spell.start, fs, random)[:, :leads]
+        inside = time[(time >= spell.start) & (time < spell.stop)]
+        if len(inside):
+            strip.lay(inside[0], _background(spell.kind, inside - spell.start, fs, random)[:, :leads])
 
     for beat in beats:
         at, shape, qt = round(beat.at * fs) / fs, _SHAPES[beat.shape], (60 / beat.bpm) ** 0.5
-        around = slice(max(0, round((at - 0.3) * fs)), round((at + 0.7) * fs))
+        around = np.arange(round((at - 0.3) * fs), round((at + 0.7) * fs)) / fs
         breath = 1 + 0.05 * np.sin(2 * np.pi * 0.23 * at)
         t_wave = (0.27 * qt + shape.t_delay, 0.05 * qt, shape.t_heights)
-        depth = incidents * np.exp(-0.5 * ((at / seconds - 0.78) / 0.07) ** 2)
+        depth = incidents * bell(np.array(at / seconds), 0.78, 0.07)
         depth += sum(np.clip(min(at - a, b - at) / _ST_RAMP_SECONDS, 0, 1) for kind, a, b in laid if kind == "ST")
         st_wave = (0.13, 0.045, tuple(depth * height for height in _ST_SHIFT))
-        for centre, width, heights in [*shape.waves, st_wave, t_wave]:
-            signal[around] += breath * np.outer(
-                np.exp(-0.5 * ((time[around] - at - centre) / width) ** 2), heights[:leads]
-            )
+        centres, widths, heights = map(np.array, zip(*shape.waves, st_wave, t_wave, strict=True))
+        strip.lay(around[0], breath * bell((around - at)[:, None], centres, widths) @ heights[:, :leads])
     samples = np.array([round(beat.at * fs) for beat in beats], np.int64)
     labels = np.array([_SHAPES[beat.shape].label for beat in beats], "U1")
-    return Synthetic(np.rint(signal * _GAIN).astype(np.int32), fs, samples, labels, laid)
+    return Synthetic(np.rint(strip.onto(signal) * _GAIN).astype(np.int32), fs, samples, labels, laid)
 
 
 def _with_spell(beats: list[_Beat], spell: Spell, random: np.random.Generator) -> list[_Beat]:
@@ -176,25 +177,20 @@ def _with_spell(beats: list[_Beat], spell: Spell, random: np.random.Generator) -
 def _background(kind: str, time: npt.NDArray[np.float64], fs: float, random: np.random.Generator) -> np.ndarray:
     """Return what a spell adds to the three leads besides its beats, in millivolts. `time` is from its start."""
 
-    def drift(hertz: float) -> np.ndarray:
-        """A random curve of about unit size, which turns `hertz` times a second."""
-        knots = np.arange(0, time[-1] + 2 / hertz, 1 / hertz)
-        return np.interp(time, knots, random.standard_normal(len(knots)))
-
     def fibrillating(hertz: float) -> np.ndarray:
-        phase = 2 * np.pi * np.cumsum(hertz * (1 + 0.15 * drift(3))) / fs
-        return (1 + 0.3 * drift(1.5)) * (np.sin(phase) + 0.2 * np.sin(2 * phase + drift(1)))
+        rate, size = hertz * (1 + 0.15 * drift(random, time, 3)), 1 + 0.3 * drift(random, time, 1.5)
+        return fibrillation(random, time, fs, rate, size, 0.2)
 
     if kind == "AF":
         return np.outer(fibrillating(6.5), (0.04, 0.06, 0.02))
     if kind == "VF":
         return np.column_stack([height * fibrillating(5) for height in (0.6, 0.45, 0.5)])
     if kind == "flutter":  # a saw of 300 a minute
-        return np.outer(np.sin(10 * np.pi * time) + 0.35 * np.sin(20 * np.pi * time), (0.12, 0.08, 0.04))
+        return np.outer(saw(time, 0.2, [(1, 0), (0.35, 0)]), (0.12, 0.08, 0.04))
     if kind == "calibration":  # 1 mV for 200 ms in each second
         return np.outer((time - 0.4) % 1 < 0.2, (1.0, 1.0, 1.0))
     if kind == "noise":  # of electrodes and muscles at once
-        return np.column_stack([drift(3) + 0.8 * drift(20) + 0.5 * drift(90) for _ in _NAMES])
+        return np.column_stack([sum(size * drift(random, time, hertz) for hertz, size in _NOISE) for _ in _NAMES])
     return np.zeros((len(time), len(_NAMES)))
 
 
