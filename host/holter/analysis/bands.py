@@ -1,18 +1,24 @@
-"""The signal at one rate and in one band, a few minutes at a time, so that nothing later depends on the recorder."""
+"""The signal at one rate and in one band, a few minutes at a time, so that nothing later depends on the recorder.
 
-from collections.abc import Iterator
+Each filter is one of the classic kinds, run forwards and backwards. That multiplies the spectrum by its power gain,
+which is how it is done here: `scipy.signal` takes longer to import than half a minute takes to read.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal as dsp
+from scipy import fft
 
 from holter.analysis.network import Floats
 from holter.base import spans
 from holter.base.progress import Progress
 from holter.base.spans import Span
 from holter.dump import Recording
+
+Gains = NDArray[np.float64]
 
 RATE = 100
 """Points a second in a wave."""
@@ -21,6 +27,7 @@ TINY = 1e-6  # keeps a ratio finite; in mV, far below one count
 
 _STOP_HZ = 47  # from here up the low-pass takes off 60 dB, so the mains is gone; it is 3 dB down at 26 Hz
 _WANDER_HZ = 0.8  # above the corner of a 0.5-40 Hz front end, so that one makes little difference
+_SETTLING_SECONDS = 4  # in which the slowest filter, that for wander, forgets all but a millionth
 _PIECE_SECONDS = 600
 _MARGIN_SECONDS = 12  # read on each side of a piece: the longest window of any feature, and the filters' settling
 
@@ -40,7 +47,7 @@ class Bands:
         known = np.isfinite(millivolts.T)
         raw = np.array([_bridged(lead, has) for lead, has in zip(millivolts.T, known, strict=True)])
         raw = np.pad(raw, ((0, 0), (0, int(fs) + 2)), "edge")
-        smooth = dsp.sosfiltfilt(_low_pass(fs), raw)
+        smooth = _filtered(raw, fs, _low_pass)
         at = np.arange(max(1, int(np.ceil(len(millivolts) / fs))) * RATE) * (fs / RATE)
         before = at.astype(np.int64)
         taken = smooth.take(before, axis=1)
@@ -76,7 +83,8 @@ def pieces(recording: Recording, progress: Progress | None = None, wanted: list[
 
 def band(wave: NDArray[np.floating], low: float, high: float | None = None) -> Floats:
     """Return a wave without what lies below `low` Hz, or above `high`, and with no delay."""
-    return dsp.sosfiltfilt(_band_pass(low, high), wave, padtype="even", padlen=RATE - 1).astype(np.float32)
+    mirrored = np.pad(wave, [(0, 0)] * (wave.ndim - 1) + [(RATE - 1, RATE - 1)], "reflect")
+    return _filtered(mirrored, RATE, _band_pass, low, high)[..., RATE - 1 : 1 - RATE].astype(np.float32)
 
 
 def cut(wave: Floats, at: NDArray, first: int, past: int) -> Floats:
@@ -93,11 +101,31 @@ def _bridged(lead: NDArray[np.floating], known: NDArray[np.bool_]) -> NDArray[np
     return np.interp(np.arange(len(lead)), np.flatnonzero(known), lead[known]) if known.any() else np.zeros(len(lead))
 
 
-@cache
-def _low_pass(fs: float) -> NDArray[np.float64]:
-    return dsp.cheby2(4, 30, min(_STOP_HZ, 0.45 * fs), fs=fs, output="sos")
+def _filtered(wave: NDArray[np.floating], fs: float, gain: Callable[..., Gains], *edges: float | None) -> NDArray:
+    """Return a wave through a filter, as if its first and last values were held for ever."""
+    length, held = wave.shape[-1], round(_SETTLING_SECONDS * fs)
+    size = fft.next_fast_len(length + 2 * held, real=True)
+    spectrum = fft.rfft(np.pad(wave, [(0, 0)] * (wave.ndim - 1) + [(held, size - length - held)], "edge"))
+    spectrum *= gain(size, fs, *edges)
+    return fft.irfft(spectrum, size, overwrite_x=True)[..., held : held + length]
 
 
-@cache
-def _band_pass(low: float, high: float | None) -> NDArray[np.float64]:
-    return dsp.butter(2, [low, high] if high else low, "bandpass" if high else "highpass", fs=RATE, output="sos")
+def _warped(hertz: float | Gains, fs: float) -> Gains:
+    """Return the frequency at which an analogue filter has the gain that its bilinear transform has at `hertz`."""
+    return np.tan(np.pi * np.maximum(hertz / fs, 1e-12))
+
+
+@lru_cache(maxsize=2)
+def _low_pass(size: int, fs: float) -> Gains:
+    """Chebyshev's second kind, of order 4, with 30 dB in its stop band."""
+    x = _warped(min(_STOP_HZ, 0.45 * fs), fs) / _warped(fft.rfftfreq(size, 1 / fs), fs)
+    ripple = np.square(8 * np.square(x * x) - 8 * x * x + 1)
+    return ripple / (ripple + 10**3 - 1)
+
+
+@lru_cache(maxsize=4)
+def _band_pass(size: int, fs: float, low: float, high: float | None) -> Gains:
+    """Butterworth's, of order 2."""
+    at, below = _warped(fft.rfftfreq(size, 1 / fs), fs), _warped(low, fs)
+    x = (at * at - below * _warped(high, fs)) / (at * (_warped(high, fs) - below)) if high else below / at
+    return 1 / (1 + np.square(x * x))

@@ -5,7 +5,6 @@ Intervals are logarithms, so a difference between two is their ratio.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from holter.analysis.beats.cuts import Cuts
 from holter.analysis.beats.posterior import PACED, F, N, S, V, X, conducted
@@ -92,7 +91,9 @@ def _recent(values: Floats, weights: Floats, memory: float) -> Floats:
 
     Where all have faded, the mean of the whole takes over.
     """
-    sums, totals = signal.lfilter([0, 1], [1, -memory], [values * weights, weights])
+    sums, totals = faded = np.pad(np.array([values * weights, weights], np.float64), ((0, 0), (1, 0)))[:, :-1]
+    for reach in 1 << np.arange(len(values).bit_length()):  # each pass doubles the beats that a sum holds
+        faded[:, reach:] += memory**reach * faded[:, :-reach]
     return (sums + _FAINT**2 * np.average(values, weights=weights + _FAINT**2)) / (totals + _FAINT**2)
 
 
