@@ -1,4 +1,4 @@
-"""Reads WFDB records through the `wfdb` package."""
+"""Reads WFDB records: the commonest by `plain`, and all others through the `wfdb` package."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -14,6 +14,7 @@ from holter.errors import HolterError
 from holter.formats import terms
 from holter.formats.scratch import Scratch
 from holter.formats.source import Counts, Hints, Signal, Source, check_limits, to_counts
+from holter.formats.wfdb import plain
 from holter.formats.wfdb.header import Header, gain_of, parse, unspelled
 
 # Storage format: the bits that a sample has, and those that it takes in the file (0 if that varies).
@@ -124,20 +125,19 @@ class _Reader:
     """Reads frames of all signals in physical units, in which segments of different gain agree."""
 
     def __init__(self, header: Header, notices: list[str]) -> None:
-        import wfdb
-
         self.fs, self._header = header.fs, header
         self._name = header.path.absolute().with_suffix("")
         self.text: Callable[[str], str] = str  # gives a name or unit in `record` as the header has it
         if not header.is_plain():
             self._restate()
             self.text = unspelled
-        self.record = record = wfdb.rdheader(str(self._name), rd_segments=True)
+        self._plain = plain.describe(header)
+        self.record = record = self._plain or self._read_header()
         self.frames = record.sig_len
         if not header.record["segments"]:
             self.frames, warnings = _frames_present(record, header.path, self._name.parent)
             notices += warnings
-        if self.frames > (record.sig_len or 0):  # the package reads no further than a header says
+        if not self._plain and self.frames > (record.sig_len or 0):  # the package reads no further than a header says
             self._restate(self.frames)
         self._differences = "8" in (getattr(record, "fmt", None) or ())  # can be summed only from the start
         self._read = lru_cache(maxsize=2)(self._read_frames)
@@ -150,10 +150,17 @@ class _Reader:
         step = _MOST_VALUES // self.record.n_sig
         return np.concatenate([self._read(at, min(at + step, past))[column] for at in range(first, past, step)])
 
-    def _read_frames(self, first: int, past: int) -> Any:
+    def _read_header(self) -> Any:
         import wfdb
 
+        return wfdb.rdheader(str(self._name), rd_segments=True)
+
+    def _read_frames(self, first: int, past: int) -> Any:
         with _explained(self._header.path):
+            if self._plain:
+                return plain.read(self._plain, self._name.parent, first, past)
+            import wfdb
+
             return wfdb.rdrecord(str(self._name), first, past, smooth_frames=False).e_p_signal
 
     def _restate(self, frames: int | None = None) -> None:
