@@ -25,7 +25,7 @@ class Examples:
     """Inputs of a network, whether each was a beat, the score it got, and how much it should count."""
 
     inputs: NDArray[np.int16]
-    truth: NDArray[np.bool_]
+    truth: NDArray[np.bool_] | NDArray[np.float32]  # or its probability
     scores: NDArray[np.int64]
     importance: NDArray[np.float32]
 

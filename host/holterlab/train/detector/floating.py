@@ -5,9 +5,12 @@ of 1/64 is its step in the firmware too.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import expit
 
 from holter.analysis.network import Array, Floats, Weights, namespace, relu
 from holterlab.train import fitting
@@ -19,7 +22,10 @@ ONE = 64
 
 _BIAS_SCALE = 4
 _BATCH = 512
-_RATE, _DECAY = 0.006, 0.02
+_RATE, _DECAY = 0.012, 0.02
+_TEACHER_RATE, _TEACHER_DECAY = 0.006, 0.1
+_TEACHERS_SHARE = 0.8  # of a target; the rest is the truth
+_ROWS = 1 << 15  # scored at a time
 
 Scorer = Callable[[Weights, Array], Array]
 
@@ -55,20 +61,38 @@ def rhythm_scores(weights: Weights, inputs: Array) -> Array:
     return _perceptron(weights, "rhythm", inputs)[:, 0]
 
 
-def fit(rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int) -> tuple[Weights, float]:
-    """Lower the cross-entropy, drawing examples by their importance. Return the weights, and the loss that is left."""
+def _loss(scores: Scorer, weights: Weights, batch: tuple[Array, Array]) -> Array:
+    inputs, truth = batch
+    logits = scores(weights, inputs.astype(np.float32) / ONE)
+    return fitting.binary_cross_entropy(logits, truth.astype(np.float32)).mean()
 
-    def loss(weights: Weights, batch: tuple[Array, Array]) -> Array:
-        inputs, truth = batch
-        xp, logits = namespace(inputs), scores(weights, inputs.astype(np.float32) / ONE)
-        return xp.logaddexp(0, xp.where(truth, -logits, logits)).mean()
 
+def _fitted(
+    rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int, rate: float, decay: float
+) -> Weights:
     draws = fitting.draws(rng, examples.importance, steps, _BATCH)
     batches = ((examples.inputs.take(rows, axis=0), examples.truth[rows]) for rows in draws)
-    schedule = fitting.Schedule(steps, _RATE, _DECAY, warm=steps // 20 + 1, limit=127 / ONE)
-    weights = {name: np.rint(ONE * each) / ONE for name, each in fitting.fit(loss, weights, batches, schedule).items()}
-    some = draws[:200].ravel()
-    return weights, float(loss(weights, (examples.inputs[some], examples.truth[some])))
+    schedule = fitting.Schedule(steps, rate, decay, warm=steps // 20 + 1, limit=127 / ONE, muon=True)
+    return fitting.fit(partial(_loss, scores), weights, batches, schedule)
+
+
+def distilled(rng: Rng, scores: Scorer, teacher: Weights, examples: Examples, steps: int) -> Examples:
+    """Train a `teacher` too large for a board, and return the examples with its odds blended into their truth.
+
+    In heavy noise the truth is a toss of a coin, on which a small network wastes itself. The odds are not.
+    """
+    teacher = _fitted(rng, scores, teacher, examples, steps, _TEACHER_RATE, _TEACHER_DECAY)
+    parts = np.split(examples.inputs, range(_ROWS, len(examples.inputs), _ROWS))
+    chances = expit(np.concatenate([scores(teacher, part / np.float32(ONE)) for part in parts]))
+    return replace(examples, truth=examples.truth + _TEACHERS_SHARE * (chances - examples.truth))
+
+
+def fit(rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int) -> tuple[Weights, float]:
+    """Lower the cross-entropy, drawing examples by their importance. Return the weights, and the loss that is left."""
+    weights = _fitted(rng, scores, weights, examples, steps, _RATE, _DECAY)
+    weights = {name: np.rint(ONE * each) / ONE for name, each in weights.items()}
+    (some,) = fitting.draws(rng, examples.importance, 1, _ROWS)
+    return weights, float(_loss(scores, weights, (examples.inputs[some], examples.truth[some])))
 
 
 def packed(weights: Weights, name: str) -> bytes:
