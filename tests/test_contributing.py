@@ -67,7 +67,6 @@ RECIPES = {
         ("host/holter/boards/frontends/__init__.py", '"""\n', "from holter.boards.frontends.clone import CLONE\n"),
         ("host/holter/boards/frontends/__init__.py", "_ALL = [", "CLONE, "),
         ("firmware/holterfw/frontends/clone.py", "from holterfw.frontends.rp2_adc import Source\n"),
-        ("firmware/holterfw/frontends/__init__.py", "DRIVERS = (", '"clone", '),
         ("sim/holtersim/fast/models/boot.py", "models = {", '"clone": self._add_rp2_adc, '),
         ("sim/holtersim/board/rp2040/board.py", '"ads1292r": self._add_ads1292r, ', '"clone": self._add_ad8232, '),
     ],

@@ -165,7 +165,7 @@ sink = Sink(storage.next_path(folder), free, lambda: None)
 for at in range(0, len(earlier), 1500):
     sink.write(earlier[at : at + 1500])
     sink.flush()
-ask("done", free, storage.recordings(folder))
+ask("done", free, sorted(name for name in __import__("os").listdir(folder) if name.endswith(".hlt")))
 """
 
 

@@ -8,7 +8,7 @@ so a change of gain shifts all levels alike.
 import micropython
 from micropython import const
 
-from holterfw.history import History, zeros
+from holterfw.history import History, fill, set_words, zeros
 from holterfw.viper import ptr16, ptr32
 
 _TICK_HZ = const(120)
@@ -108,12 +108,6 @@ def highest(levels: ptr16, frame: int, past: int) -> int:
     return level
 
 
-def clear(memory: ptr32, count: int) -> None:
-    """Set the first `count` items of an array to zero."""
-    for index in range(count):
-        memory[index] = 0
-
-
 class Envelope:
     """Keeps `ticks` and `levels`, a ring of 256 for each lead, up to date. `frames` levels are known so far.
 
@@ -135,9 +129,9 @@ class Envelope:
         """Begin a segment, before which all was silent."""
         self._position = self._tick = self.frames = 0
         for state, _, ticks, levels in self._leads:
-            clear(state, _FIELDS)
-            clear(ticks, _TICKS_MASK + 1)
-            clear(levels, _TICKS_MASK + 1)
+            set_words(state, 0, _FIELDS, 0)
+            set_words(ticks, 0, _TICKS_MASK + 1, 0)
+            fill(levels, 0, _TICKS_MASK + 1, 0)
 
     def advance(self) -> None:
         """Take in the new samples."""

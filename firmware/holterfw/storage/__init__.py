@@ -51,11 +51,6 @@ def _number(name: str) -> int:
     return int(digits) if name.startswith(_PREFIX) and name.endswith(_ENDING) and digits.isdigit() else 0
 
 
-def recordings(folder: str) -> list[str]:
-    """Return the names of the recordings, oldest first."""
-    return sorted((name for name in os.listdir(folder or "/") if _number(name)), key=_number)
-
-
 def next_path(folder: str) -> str:
     """Return a path that follows every recording's. The empty file that a power cut can leave is removed first."""
     number, last = 0, ""

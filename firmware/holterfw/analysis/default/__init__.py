@@ -9,8 +9,8 @@ from micropython import const
 from holterfw.analysis.default import rhythm, shape, weights
 from holterfw.analysis.default.candidates import STRENGTHS, add_lead, locate, next_candidate
 from holterfw.analysis.default.network import evaluate, pool
-from holterfw.analysis.envelope import clear, sample_at
-from holterfw.history import History, zeros
+from holterfw.analysis.envelope import sample_at
+from holterfw.history import History, fill, set_words, zeros
 
 _AHEAD = const(29)  # frames after a candidate that its surroundings take in
 _EARLIEST = const(9)  # ticks by which an R peak may lead its candidate
@@ -56,8 +56,8 @@ class Detector:
     def start(self) -> None:
         """Begin a segment. The templates are kept: the heart is the same."""
         self._summed = self._scanned = self._recognised = 0
-        clear(self._strength, STRENGTHS)
-        clear(self._floors, 3)
+        fill(self._strength, 0, STRENGTHS, 0)
+        set_words(self._floors, 0, 3, 0)
         rhythm.reset(self._queue)
         for memory in self._memories:
             memory[shape.TAUGHT] = -60

@@ -3,7 +3,7 @@
 import micropython
 from micropython import const
 
-from holterfw.analysis.envelope import clear
+from holterfw.history import set_words
 from holterfw.viper import ptr32
 
 AHEAD = const(72)  # frames that a candidate waits
@@ -59,7 +59,7 @@ def contrast(first: int, second: int) -> int:
 
 def reset(state: ptr32) -> None:
     """Start with an empty queue, at 75 beats a minute, long after any beat."""
-    clear(state, _ENTRIES)
+    set_words(state, 0, _ENTRIES, 0)
     state[_LAST_FRAME] = -_LONG
     state[_INTERVAL1] = 48
     state[_INTERVAL2] = 48
