@@ -30,7 +30,6 @@ def test_each_wave_is_found_once_at_any_rate_sign_and_size(fs, gains):
         wave = likely(wave).rows((likely(wave).peak > inner[0] - 0.3 * fs) & (likely(wave).peak < inner[-1] + 0.4 * fs))
         assert (wave.peak - inner) / fs == pytest.approx(np.full(len(inner), at), abs=0.03)
         assert (wave.onset < wave.peak).all() and (wave.peak < wave.offset).all()
-        assert wave.by_lead.shape == (len(inner), len(gains))
     assert (found.p_before(inner) >= 0).all() and found.p_visible.min() > 0.8
     assert max(found.fibrillation.mean(), found.flutter.mean()) < 0.1
     near = found.at(inner, [-0.17, 0, 99])
@@ -70,8 +69,8 @@ def test_no_wave_is_lost_or_doubled_between_blocks(monkeypatch):
 def test_a_gap_holds_no_wave_and_the_other_lead_bridges_one():
     signal, beats = plain(30)
     signal[1000:3000, 0] = signal[5000:6000] = np.nan
-    found, marked = waves.delineate(signal, 250), waves.probabilities(signal, 250)
-    assert not marked.leads[0, 500:1500].any() and not marked.fused[2500:3000].any()
+    found = waves.delineate(signal, 250)
+    assert not found.at(np.arange(5010, 5990), [0]).any()
     peaks = likely(found.qrs).peak
     assert peaks[peaks < 4900] == pytest.approx(beats[beats < 4900], abs=3)
 
@@ -84,10 +83,11 @@ def test_nothing_is_found_in_a_short_flat_or_missing_signal(samples, level):
     assert found.p_before(np.array([3])).tolist() == [-1]
 
 
-def test_hum_and_wander_are_filtered_with_no_delay():
-    time = np.arange(3600)[:, None] / 360
+@pytest.mark.parametrize("seconds", [10, 150])
+def test_hum_and_wander_are_filtered_with_no_delay_and_no_seam(seconds):
+    time = np.arange(360 * seconds)[:, None] / 360
     kept = conditioning.filtered(np.sin(20 * np.pi * time) + np.sin(100 * np.pi * time) + 0.3 * time, 360)
-    assert kept[250:-250, 0] == pytest.approx(np.sin(20 * np.pi * np.arange(250, 1000) / 125), abs=0.04)
+    assert kept[250:-250, 0] == pytest.approx(np.sin(20 * np.pi * np.arange(250, len(kept) - 250) / 125), abs=0.04)
 
 
 @given(st.lists(st.floats(0, 1, width=32), min_size=1, max_size=60))

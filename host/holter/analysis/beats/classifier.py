@@ -27,6 +27,8 @@ FARTHEST = 5
 SURELY_FALSE = 0.8
 """A beat so likely to be none is dropped: a lost beat makes a false pause, and so costs as much as four false ones."""
 
+_PLAIN = 0.99  # a probability from which the other networks of a round all but never overrule the first
+
 Ensemble = Sequence[Sequence[Weights]]
 """The networks of each round. Those of one round were each trained without a different fold of the patients."""
 
@@ -86,9 +88,14 @@ def shipped() -> Ensemble:
 
 
 def infer(networks: Sequence[Weights], features: Features) -> Floats:
-    """Return each beat's posterior, from the mean scores of networks of one round."""
+    """Return each beat's posterior, from the mean scores of networks of one round. The first settles plain beats."""
     standard = features.standardised(networks[0])
-    return special.softmax(np.mean([scores(each, standard) for each in networks], axis=0), axis=1)
+    sums = scores(networks[0], standard)
+    rows = np.flatnonzero(special.softmax(sums, axis=1).max(axis=1) < _PLAIN)
+    if len(rows):
+        doubtful = Features(standard.beat[rows], standard.leads[:, rows], standard.seen[:, rows])
+        sums[rows] = np.mean([sums[rows], *(scores(each, doubtful) for each in networks[1:])], axis=0)
+    return special.softmax(sums, axis=1)
 
 
 def survivors(posterior: Floats) -> Mask:

@@ -4,14 +4,13 @@ They are found in the signal alone, so a P wave is found whether or not a beat f
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis.network import Floats, Weights, sigmoid
 from holter.analysis.waves import bounds, unet
-from holter.analysis.waves.conditioning import RATE, filtered, heights
+from holter.analysis.waves.conditioning import RATE, filtered, heights, live
 from holter.analysis.waves.found import LIKELY, P_SHAPE_SECONDS, SURE, Wave, Waves
 from holter.analysis.waves.unet import FIBRILLATION, FLUTTER, FRAME, KINDS, QRS, P, T
 from holter.base.progress import Progress
@@ -26,30 +25,15 @@ __all__ = [
     "RATE",
     "SURE",
     "P",
-    "Probabilities",
     "T",
     "Wave",
     "Waves",
     "delineate",
     "find",
-    "probabilities",
 ]
 
 # Both are whole frames. The margin, read on either side of a block, is twice what the network sees.
 _BLOCK_SECONDS, _MARGIN_SECONDS = 232, 8
-
-
-class Probabilities(NamedTuple):
-    """Of each kind of wave at each point, RATE to the second. They are 0 in a gap."""
-
-    leads: Floats  # [lead, point, kind]
-    fused: Floats  # [point, kind]
-
-
-def probabilities(millivolts: NDArray[np.floating], fs: float, weights: Weights | None = None) -> Probabilities:
-    """Mark a few minutes of [sample, lead], with NaN in its gaps."""
-    signal = filtered(millivolts, fs)
-    return _marked(signal / heights(signal), _live(millivolts, fs, len(signal)), weights or unet.shipped())
 
 
 def delineate(millivolts: NDArray[np.floating], fs: float, weights: Weights | None = None) -> Waves:
@@ -62,27 +46,18 @@ def find(recording: Recording, progress: Progress | None = None, weights: Weight
     return _in_blocks(recording.millivolts, recording.samples, recording.fs, weights, progress)
 
 
-def _live(millivolts: NDArray[np.floating], fs: float, points: int) -> NDArray[np.bool_]:
-    if not len(millivolts):
-        return np.zeros((millivolts.shape[1], points), bool)
-    return np.isfinite(millivolts.T).take((np.arange(points) * (fs / RATE)).astype(np.int64), axis=1)
-
-
-def _marked(scaled: Floats, live: NDArray[np.bool_], weights: Weights) -> Probabilities:
-    leads = np.zeros((*live.shape, KINDS), np.float32)
-    present = np.flatnonzero(live.any(axis=1))
+def _probabilities(scaled: Floats, known: NDArray[np.bool_], weights: Weights) -> Floats:
+    """Return that of each kind of wave, [point, kind]: by all the leads, by a lone one, or in a gap 0."""
+    present = np.flatnonzero(known.any(axis=1))
     if not len(present):
-        return Probabilities(leads, leads[0])
-    features = [unet.features(weights, lead) for lead in unet.padded(scaled[:, present])]
-    for lead, own in zip(present, features, strict=True):
-        leads[lead] = sigmoid(unet.scores(weights, own[None])[: len(scaled)])
-    leads[~live] = 0
-    fused = leads[present[0]]
-    if len(present) > 1:
-        fused = sigmoid(unet.scores(weights, np.stack(features))[: len(scaled)])
-        lone = live.sum(axis=0) < 2
-        fused[lone] = leads[:, lone].max(axis=0)
-    return Probabilities(leads, fused)
+        return np.zeros((len(scaled), KINDS), np.float32)
+    features = np.stack([unet.features(weights, lead) for lead in unet.padded(scaled[:, present])])
+    fused, leads = sigmoid(unet.scores(weights, features)[: len(scaled)]), known.sum(axis=0, dtype=np.uint8)
+    fused[leads == 0] = 0
+    for own, alone in zip(features, known[present] & (leads < min(len(present), 2)), strict=True):
+        if alone.any():
+            fused[alone] = sigmoid(unet.scores(weights, own[None])[: len(scaled)][alone])
+    return fused
 
 
 def _in_blocks(
@@ -99,10 +74,10 @@ def _in_blocks(
         millivolts = read(first, min(past, samples))
         signal = filtered(millivolts, fs)
         scaled = signal / heights(signal)
-        marked = _marked(scaled, _live(millivolts, fs, len(signal)), weights or unet.shipped())
+        fused = _probabilities(scaled, live(millivolts, fs, RATE, len(signal)), weights or unet.shipped())
 
         own = slice(before * RATE, (before + stop - start) * RATE)
-        kinds = np.pad(marked.fused.T, [(0, 0), (0, RATE + FRAME)], "edge")  # to the end of the last second
+        kinds = np.vstack([fused, fused[[-1] * (RATE + FRAME)]]).T.copy()  # to the end of the last second
         atria[:, start:stop] = kinds[[FIBRILLATION, FLUTTER], own].reshape(2, -1, RATE).mean(axis=2)
         frames = np.sum([kinds[:, own.start + phase : own.stop + phase : FRAME] for phase in range(FRAME)], axis=0)
         track[start * RATE // FRAME :][: frames.shape[1]] = np.rint(255 / FRAME * frames).T
@@ -112,8 +87,7 @@ def _in_blocks(
             runs = bounds.Runs._make(each[(middles >= own.start) & (middles < own.stop)] for each in runs)
             points = np.array([runs.onset, bounds.peaks(runs, scaled), runs.offset])
             onset, peak, offset = (first + np.rint(points * fs / RATE).astype(np.int64)).clip(max=samples - 1)
-            by_lead = marked.leads[:, bounds.within(runs, 8), kind].max(axis=2).T
-            parts.append(Wave(onset, peak.clip(onset, offset), offset, runs.confidence, by_lead))
+            parts.append(Wave(onset, peak.clip(onset, offset), offset, runs.confidence))
             if kind == P:
                 shapes.append(_p_shapes(runs, signal))
         if progress:

@@ -11,6 +11,10 @@ LEAST_CONFIDENCE = 0.3
 _APART = LEAST_CONFIDENCE / 2  # two waves are one unless the probability falls below this between them
 _FEWEST_POINTS = 3  # 24 ms: half the narrowest QRS
 
+# The places in a wave at which its peak is looked for, and the matrix that takes from them the line between its ends.
+_SHARES = np.linspace(0, 1, 32)
+_UNTILTED = (np.eye(32) - np.outer(_SHARES == 0, 1 - _SHARES) - np.outer(_SHARES == 1, _SHARES)).astype(np.float32)
+
 
 class Runs(NamedTuple):
     """Stretches of high probability. Their bounds, in points, are where it crosses half of its greatest value."""
@@ -21,14 +25,13 @@ class Runs(NamedTuple):
 
 
 def runs(probability: Floats) -> Runs:
-    track = np.pad(probability, 1)
+    track = np.concatenate([[0], probability, [0]], dtype=np.float32)
     edges = np.flatnonzero(np.diff(track > _APART)) + 1
     if not len(edges):
         return Runs(np.zeros(0), np.zeros(0), np.zeros(0, np.float32))
     greatest = np.maximum.reduceat(track, edges)[::2]
     halves = np.maximum(greatest / 2, _APART)
-    owner = np.searchsorted(edges[::2], np.arange(len(track)), "right") - 1
-    high = np.flatnonzero(track > halves[owner])
+    high = np.flatnonzero(track > np.repeat(halves, np.diff(np.append(0, edges[2::2]), append=len(track))))
     first, last = high[np.searchsorted(high, edges[::2])], high[np.searchsorted(high, edges[1::2]) - 1]
     onset = first - 1 - (track[first] - halves) / (track[first] - track[first - 1])
     offset = last - 1 + (track[last] - halves) / (track[last] - track[last + 1])
@@ -36,14 +39,8 @@ def runs(probability: Floats) -> Runs:
     return Runs(onset[kept].clip(0), offset[kept].clip(max=len(probability) - 1), greatest[kept])
 
 
-def within(found: Runs, count: int = 16) -> NDArray[np.int64]:
-    """Return points spread evenly from the onset of each run to its offset, [run, count]."""
-    return np.rint(np.linspace(found.onset, found.offset, count, axis=1)).astype(np.int64)
-
-
 def peaks(found: Runs, signal: Floats) -> NDArray[np.int64]:
     """Return where in each run the leads of [point, lead] are furthest from a line between its bounds."""
-    points = within(found, 32)
-    waves = np.ascontiguousarray(signal.T).take(points, axis=1)
-    waves -= waves[..., :1] + (waves[..., -1:] - waves[..., :1]) * np.linspace(0, 1, 32, dtype=np.float32)
+    points = (found.onset[:, None] + 0.5 + np.outer(found.offset - found.onset, _SHARES)).astype(np.int64)
+    waves = np.ascontiguousarray(signal.T).take(points, axis=1) @ _UNTILTED
     return points[np.arange(len(points)), (waves * waves).sum(axis=0).argmax(axis=1)]

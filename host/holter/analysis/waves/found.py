@@ -33,7 +33,6 @@ class Wave(NamedTuple):
     peak: Samples
     offset: Samples
     confidence: Floats  # the greatest probability within it, by all the leads together
-    by_lead: Floats  # [wave, lead]: the same by each lead alone
 
     def rows(self, chosen: NDArray | slice) -> "Wave":
         return Wave._make(column[chosen] for column in self)
