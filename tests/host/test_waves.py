@@ -102,6 +102,12 @@ def test_a_bound_lies_between_two_points():
     assert (runs.onset.tolist(), runs.offset.tolist()) == ([1.5], [6])
 
 
+def test_the_peak_of_a_notched_wave_does_not_hop():
+    run, humps = bounds.Runs(np.zeros(1), np.full(1, 16.0), np.ones(1)), np.abs(np.sin(np.arange(17) * np.pi / 8))
+    for tilt in (0.95, 1.05):
+        assert bounds.peaks(run, np.float32(humps * np.linspace(1, tilt, 17))[:, None], notched=True) == [8]
+
+
 def real(data, name):
     record = data / "mitdb" / name
     return waves.delineate(wfdb.rdrecord(str(record)).p_signal, 360), read_reference(record)

@@ -85,7 +85,7 @@ def _in_blocks(
             runs = bounds.runs(kinds[kind, : len(signal)])
             middles = (runs.onset + runs.offset) / 2
             runs = bounds.Runs._make(each[(middles >= own.start) & (middles < own.stop)] for each in runs)
-            points = np.array([runs.onset, bounds.peaks(runs, scaled), runs.offset])
+            points = np.array([runs.onset, bounds.peaks(runs, scaled, kind == P), runs.offset])
             onset, peak, offset = (first + np.rint(points * fs / RATE).astype(np.int64)).clip(max=samples - 1)
             parts.append(Wave(onset, peak.clip(onset, offset), offset, runs.confidence))
             if kind == P:

@@ -39,8 +39,13 @@ def runs(probability: Floats) -> Runs:
     return Runs(onset[kept].clip(0), offset[kept].clip(max=len(probability) - 1), greatest[kept])
 
 
-def peaks(found: Runs, signal: Floats) -> NDArray[np.int64]:
-    """Return where in each run the leads of [point, lead] are furthest from a line between its bounds."""
+def peaks(found: Runs, signal: Floats, notched: bool = False) -> NDArray[np.int64]:
+    """Return where in each run the leads of [point, lead] are furthest from a line between its bounds.
+
+    For waves that may be `notched` it is the centre of that distance, which does not hop from one hump to the other.
+    """
     points = (found.onset[:, None] + 0.5 + np.outer(found.offset - found.onset, _SHARES)).astype(np.int64)
     waves = np.ascontiguousarray(signal.T).take(points, axis=1) @ _UNTILTED
-    return points[np.arange(len(points)), (waves * waves).sum(axis=0).argmax(axis=1)]
+    power = (waves * waves).sum(axis=0) + 1e-12
+    places = np.rint(power @ np.arange(len(_SHARES)) / power.sum(axis=1)) if notched else power.argmax(axis=1)
+    return points[np.arange(len(points)), places.astype(np.int64)]
