@@ -144,8 +144,23 @@ def explain(error: Exception) -> str | None:
     return "out of memory; choose a part with --from and --to" if isinstance(error, MemoryError) else None
 
 
+_transcripts: list[dict[str, Any]] = []
+
+
+@contextmanager
+def transcript() -> Iterator[dict[str, Any]]:
+    """Collect what a command prints, in both forms: its `data`, and the cells of its `tables`."""
+    _transcripts.append({"tables": []})
+    try:
+        yield _transcripts[-1]
+    finally:
+        _transcripts.pop()
+
+
 def emit(as_json: bool, data: dict[str, Any], text: str) -> None:
     """Print a command's result, as JSON or as text."""
+    for each in _transcripts:
+        each["data"] = _plain(data)
     print(json.dumps(_plain(data)) if as_json else text)
 
 
@@ -165,6 +180,8 @@ def _plain(value: Any) -> Any:
 def facts(rows: Iterable[tuple[str, str]]) -> str:
     """Lay out names and their values, one to a line."""
     pairs = list(rows)
+    for each in _transcripts:
+        each["tables"].append([["", ""], *([name, str(value)] for name, value in pairs)])
     width = max(len(name) for name, _ in pairs)
     return "\n".join(f"{name:<{width}}  {value}" for name, value in pairs)
 
@@ -172,6 +189,8 @@ def facts(rows: Iterable[tuple[str, str]]) -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Lay out a table, with the first column to the left and the others to the right."""
     lines = [[str(cell) for cell in row] for row in [header, *rows]]
+    for each in _transcripts:
+        each["tables"].append(lines)
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
     padded = ([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])] for line in lines)
     return "\n".join("  ".join(line).rstrip() for line in padded)

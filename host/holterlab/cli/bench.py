@@ -18,6 +18,7 @@ from holterlab.bench import (
     folds,
     healthy,
     hermite,
+    manual,
     paper_detectors,
     ram,
     restarts,
@@ -29,6 +30,7 @@ from holterlab.bench import (
 )
 
 app = typer.Typer(no_args_is_help=True, help="Measure the firmware on a folder of reference records.")
+app.command("tables")(manual.bench_tables)
 app.command("detect")(detect.bench_detect)
 app.command("paper-detectors")(paper_detectors.bench_paper_detectors)
 app.command("st")(st.bench_st)
