@@ -108,6 +108,7 @@ class Review:
             if revision not in (self._caught_up().revision, ANY_REVISION) or self._state.edits is not edits:
                 raise Stale("another tab has just made an edit, so this one was not made. Look, and try again")
             tried.append(change(self._state, edits))
+            _ = tried[0].coming_st  # while the edit is saved, and the page asks for the rest
             return tried[0].edits or edits
 
         with self._lock:

@@ -1,6 +1,7 @@
 """The reading at one moment, and what follows from it."""
 
 import secrets
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from holter.analysis.reading import Reading
 
 if TYPE_CHECKING:
     from holter.view.findings import Kind
+
+_ST_THREAD = ThreadPoolExecutor(1, "ST")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,13 @@ class State:
         return self.reading.events(**self.limits)
 
     @cached_property
+    def coming_st(self) -> Future[list[st.Episode]]:
+        """ST is half of the work after an edit. Asking for this begins it, on a thread of its own."""
+        return _ST_THREAD.submit(st.episodes, self.reading)
+
+    @property
     def st_episodes(self) -> list[st.Episode]:
-        return st.episodes(self.reading)
+        return self.coming_st.result()
 
     @cached_property
     def findings(self) -> dict[str, "Kind"]:
