@@ -4,6 +4,7 @@ import ast
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,9 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+
+import holter
+import holtercc
 
 ROOT = Path(__file__).parent.parent
 
@@ -103,16 +107,51 @@ def test_every_import_is_declared():
     assert undeclared == set()
 
 
-def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    assert (tmp_path / "site" / "holter" / "py.typed").exists()
-    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
-    script = "import holter, holter.cli; assert 'site' in holter.__file__; holter.cli.main()"
-    result = subprocess.run(
-        [sys.executable, "-c", script, "demo", "--json"], cwd=tmp_path, env=environment, capture_output=True, text=True
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """The files of a wheel. Its C is not optimised, which would take ten times as long."""
+    folder = tmp_path_factory.mktemp("wheel")
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(command, cwd=ROOT, env={**os.environ, "HOLTER_CFLAGS": "-O0"}, check=True)
+    with zipfile.ZipFile(next(folder.glob(f"microholter-{holter.__version__}-py3-none-*_*.whl"))) as archive:
+        archive.extractall(folder / "site")
+    return folder / "site"
+
+
+def from_wheel(wheel, folder, lines, **variables):
+    """Run command lines outside the checkout."""
+    script = (
+        f"import sys, holter.cli, holtercc; assert holtercc.__file__.startswith({str(wheel)!r})\n"
+        "for line in sys.argv[1:]: holter.cli.app(line.split(), standalone_mode=False)"
     )
+    environment = {**os.environ, "PYTHONPATH": str(wheel), **variables}
+    command = [sys.executable, "-c", script, *lines]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_a_wheel_reads_every_released_dump_with_no_compiler(wheel, tmp_path):
+    dumps = [shutil.copy(dump, tmp_path) for dump in (ROOT / "tests" / "released").glob("*.hlt")]
+    lines = [f"decode {Path(dump).name} -o out/ --format csv" for dump in dumps]
+    lines += ["info v2-wavelet.hlt", "analyse v2-lossless.hlt -o read", "report v2-wavelet.hlt -o report.html"]
+    nothing = {"CC": "no-such-compiler", "HOLTER_CACHE": str(tmp_path / "cache"), "HOLTER_CFLAGS": ""}
+    result = from_wheel(wheel, tmp_path, lines, **nothing)
+    assert result.returncode == 0, result.stderr
+    assert len(list((tmp_path / "out").glob("*.csv"))) >= len(dumps) > 8
+    assert (tmp_path / "report.html").exists()
+
+
+def test_changed_c_is_compiled_and_not_taken_from_the_wheel(tmp_path, monkeypatch):
+    monkeypatch.setattr(holtercc, "PRECOMPILED", tmp_path)
+    (source := tmp_path / "c" / "answer.c").parent.mkdir()
+    source.write_text("int answer(void) { return 1; }")
+    holtercc.precompile(source, tmp_path)
+    source.write_text("int answer(void) { return 2; }")
+    assert holtercc.load(source, "int answer(void);")[1].answer() == 2
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(wheel, tmp_path):
+    assert (wheel / "holter" / "py.typed").exists()
+    result = from_wheel(wheel, tmp_path, ["demo --json"])
     assert result.returncode == 0, result.stderr
     said = json.loads(result.stdout)
     assert said["exact"]

@@ -1,7 +1,8 @@
 """Compile C on first use, keep the result in a cache, and load it through cffi.
 
 The simulator builds translated kernels with this, and the dump reader its decoding loops. `CC` names the compiler,
-`HOLTER_CFLAGS` adds flags (a sanitizer, say), and `HOLTER_CACHE` moves the cache.
+`HOLTER_CFLAGS` adds flags (a sanitizer, say), and `HOLTER_CACHE` moves the cache. A wheel has the dump
+reader's C compiled already, by `precompile`.
 """
 
 import hashlib
@@ -20,14 +21,15 @@ from holtercc.compiler import SUFFIX, compile_library, find_compiler, words
 from holtercc.errors import CompileError
 from holtercc.folders import cache_dir, cached, keep
 
-__all__ = ["CompileError", "build", "cache_dir", "cached", "find_compiler", "keep", "load"]
+__all__ = ["CompileError", "build", "cache_dir", "cached", "find_compiler", "keep", "load", "precompile"]
+
+PRECOMPILED = Path(__file__).with_name("_precompiled")
 
 
 def build(name: str, key: bytes, source: Callable[[], str], flags: Sequence[str] = ()) -> Path:
     """Return a shared library of `source()`, which is called and compiled only if `key` is not in the cache."""
-    extra = words("HOLTER_CFLAGS", os.environ.get("HOLTER_CFLAGS", ""))
-    digest = hashlib.sha256(key + repr((extra, sys.platform, platform.machine())).encode()).hexdigest()
-    library = cache_dir("native") / f"{name}-{digest[:20]}{SUFFIX}"
+    extra = _extra_flags()
+    library = cache_dir("native") / _name(name, key + repr((extra, sys.platform, platform.machine())).encode())
     if library.exists():
         return library
     compiler = find_compiler()
@@ -49,15 +51,40 @@ def load(path: Path, declarations: str | None = None) -> tuple[Any, Any]:
     if declarations is None:
         text = path.read_text(encoding="utf-8")
         declarations = text.partition("/* BEGIN DECLARATIONS */")[2].partition("/* END DECLARATIONS */")[0]
-    folders = [path.parent, path.parent.parent]
-    files = [path, *(header for folder in folders for header in sorted(folder.glob("*.h")))]
-    key = b"".join(file.read_bytes() for file in files)
-    flags = ["-O3", *(f"-I{folder}" for folder in folders)]
-    library = build(path.stem, key, lambda: path.read_text(encoding="utf-8"), flags)
+    key, flags = _sources(path)
+    library = PRECOMPILED / _name(path.stem, key)
+    if not library.exists() or _extra_flags():
+        library = build(path.stem, key, lambda: path.read_text(encoding="utf-8"), flags)
     namespace: dict[str, Any] = {}
     key = (cffi.__version__ + declarations).encode()
     exec(cached("declarations", key, lambda: _parsed(declarations)), namespace)
     return namespace["ffi"], namespace["ffi"].dlopen(str(library))
+
+
+def precompile(path: Path, folder: Path) -> Path:
+    """Compile a C file for any computer of this kind. `load` takes the result from PRECOMPILED, for this very text."""
+    compiler, (key, flags) = find_compiler(), _sources(path)
+    if any("zig" in word for word in compiler):
+        flags.append("-mcpu=baseline")  # unlike the others, zig would use all that this processor has
+    library = folder / _name(path.stem, key)
+    if cause := compile_library(compiler, path, library, [*flags, *_extra_flags()]):
+        raise CompileError(f"`{' '.join(compiler)}` could not compile {path.name}: {cause}")
+    return library
+
+
+def _sources(path: Path) -> tuple[bytes, list[str]]:
+    """Return all the text that a C file may include, and the flags with which it is compiled."""
+    folders = [path.parent, path.parent.parent]
+    files = [path, *(header for folder in folders for header in sorted(folder.glob("*.h")))]
+    return b"".join(file.read_bytes() for file in files), ["-O3", *(f"-I{folder}" for folder in folders)]
+
+
+def _name(stem: str, key: bytes) -> str:
+    return f"{stem}-{hashlib.sha256(key).hexdigest()[:20]}{SUFFIX}"
+
+
+def _extra_flags() -> list[str]:
+    return words("HOLTER_CFLAGS", os.environ.get("HOLTER_CFLAGS", ""))
 
 
 def _parsed(declarations: str) -> bytes:
