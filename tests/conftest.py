@@ -67,13 +67,15 @@ def any_pico_image(request, stock_image):
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Run `holter` in this process; the result has `returncode`, `stdout` and `stderr`."""
-    from holter.cli import main
+    from holter.cli import log, main
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["holter", *map(str, arguments)])
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main()
+        if stop.value.code == log.CRASHED:
+            raise stop.value.__context__
         return subprocess.CompletedProcess(sys.argv, stop.value.code or 0, *capsys.readouterr())
 
     return run

@@ -92,7 +92,8 @@ def test_the_ec13_waveforms_give_their_heart_rates(data, name, start, stop, bpm)
 
 
 def test_training_leaves_out_what_is_scored_as_unseen():
-    assert not {f"mitdb/{name}" for name in (*DS2, "118", "119")} & set(train.RECORDS)
+    trained_on = {(each.database, name) for each in train.SETS for name in each.names}
+    assert not {("mitdb", name) for name in (*DS2, "118", "119")} & trained_on
 
 
 def test_a_perceptron_learns_what_no_line_can_and_the_firmware_scores_as_it_does():

@@ -232,8 +232,17 @@ def test_the_shell_completes_commands_flags_and_boards(cli, monkeypatch, typed, 
     assert cli().stdout.split() == [offered]
 
 
+def test_a_short_replay_and_its_reading_load_no_slow_library(recording, tmp_path):
+    record = holter.decode(recording, tmp_path / "r").paths[0]
+    run = "import holter.cli; holter.cli.app({!r}, standalone_mode=False); print(*sys.modules)".format
+    replaying = set(fresh(run(["replay", str(record), "-o", str(tmp_path / "r.hlt")])).split())
+    reading = set(fresh(run(["analyse", str(recording.path), "-o", str(tmp_path / "r")])).split())
+    assert "holtersim" in replaying - reading and "scipy" in reading - replaying
+    assert not (replaying | reading) & {"pandas", "wfdb", "matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize"}
+
+
 def test_help_lists_the_lab_without_loading_it():
     script = "import holter.cli; holter.cli.app(['--help'], standalone_mode=False); print(*sys.modules)"
     words = set(fresh(script).split())
     assert words >= {"replay", "bench", "train"}
-    assert not words & {"holterlab", "holtersim", "scipy", "matplotlib", "pandas"}
+    assert not words & {"holterlab", "holtersim", "numpy", "rich"}

@@ -1,6 +1,7 @@
 """Find a C compiler that works: each candidate must build a small library that this Python can load and call."""
 
 import importlib.util
+import logging
 import os
 import shlex
 import shutil
@@ -28,6 +29,8 @@ _TRIAL = """
 int32_t trial(const char *text) { return __builtin_expect(text != NULL, 1) ? (int32_t)strlen(text) : 0; }
 """
 
+_log = logging.getLogger(__name__)
+
 
 def find_compiler() -> list[str]:
     """Return the command that compiles C: `CC` if that is set, else the system's compiler, else `ziglang`'s."""
@@ -50,6 +53,7 @@ def find_compiler() -> list[str]:
 def compile_library(compiler: Sequence[str], source: Path, library: Path, flags: Sequence[str] = ()) -> str | None:
     """Build a shared library. Return None, or the line that says why it failed."""
     command = [*compiler, "-shared", "-fPIC", "-fwrapv", "-O2", *flags, str(source), "-o", str(library)]
+    _log.info("%s", shlex.join(command))
     notice = threading.Timer(_PATIENCE_SECONDS, _say_why_slow)
     notice.start()
     try:
@@ -62,6 +66,7 @@ def compile_library(compiler: Sequence[str], source: Path, library: Path, flags:
         notice.cancel()
     if not result.returncode:
         return None if library.exists() else "it wrote no file"
+    _log.debug("%s", result.stderr + result.stdout)
     lines = (result.stderr + result.stdout).strip().splitlines() or [f"exit status {result.returncode}"]
     return next((line for line in lines if "error" in line), lines[-1])
 

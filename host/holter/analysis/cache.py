@@ -17,7 +17,7 @@ from holtercc.folders import cache_dir
 
 MOST_KEPT = 20  # a day takes 4 MB
 _PACKAGE = Path(__file__).parent.parent
-_MAKERS = ("analysis/**/*", "dump/**/*", "spans.py")  # all the code and the weights that a reading depends on
+_MAKERS = ("analysis/**/*", "dump/**/*", "base/spans.py")  # all the code and the weights that a reading depends on
 _FAILURES = (HolterError, CompileError, OSError)
 
 

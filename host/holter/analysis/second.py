@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -30,6 +31,8 @@ Choice = str | Reading
 
 _SAME_BEAT_SECONDS = 0.2
 
+_log = logging.getLogger(__name__)
+
 
 def analyse(
     recording: Recording | PathLike,
@@ -49,6 +52,7 @@ def analyse(
     made = file.read() if not ignore_edits and file.path.exists() else None  # refused before the long work, not after
     leave_out = (*leave_out, *(made.left_out if made else ()))
     reading = cache.find(recording, leave_out) or automatic(recording, progress, leave_out)
+    _log.info("read %s, %s", recording.path.name, f"with the edits in {file.path}" if made else "with no edits")
     return edits.corrected(reading, made) if made else reading
 
 
@@ -73,8 +77,11 @@ def automatic(recording: Recording, progress: Progress | None = None, leave_out:
 
     stages = shared(progress, 4, 9, 1, 1)
     with spooled(_without_leads(recording, leave_out) if leave_out else recording) as recording:
+        _log.info("finding the waves of %s", recording.path.name)
         found = waves.find(recording, stages[0])
+        _log.info("finding its beats and rhythms")
         reading = beats_and_rhythms(recording, stages[1], found_waves=found)
+        _log.info("measuring intervals and ST on %d beats", len(reading.samples))
         reading = replace(
             reading,
             left_out=tuple(sorted(set(leave_out))),

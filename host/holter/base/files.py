@@ -1,5 +1,6 @@
 """Output that appears whole or not at all, and the project's own data files."""
 
+import logging
 import os
 import re
 import secrets
@@ -15,6 +16,8 @@ PathLike = str | os.PathLike[str]
 _WINDOWS = os.name == "nt"
 # Writing to a device's name, with any ending, reaches the device; after a colon comes a hidden stream of another file.
 _NOT_ON_WINDOWS = re.compile(r'^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)|[<>:"|?*]|[^.][. ]$', re.IGNORECASE)
+
+_log = logging.getLogger(__name__)
 
 
 def resource(name: str) -> Path:
@@ -51,6 +54,7 @@ def created_together(paths: Sequence[Path], force: bool) -> Iterator[list[Path]]
         yield drafts
         refuse_overwrite(paths, force)  # long work leaves time for a file to appear
         _replace_all(drafts, paths)
+        _log.info("wrote %s", ", ".join(map(str, paths)))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

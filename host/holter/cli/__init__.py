@@ -1,5 +1,7 @@
-"""The `holter` command. Each subcommand is a file here, and imports what is heavy only when it runs."""
+"""The `holter` command. Each subcommand is a function in a file here, which is imported only when it is asked for."""
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Annotated, Any
@@ -8,45 +10,63 @@ import typer
 
 import holter
 from holter import _lazy, _moved, errors
-from holter.cli import (
-    analyse,
-    boards,
-    build,
-    classify,
-    console,
-    decode,
-    demo,
-    device,
-    info,
-    replay,
-    report,
-    score,
-    selftest,
-    view,
-)
-from holter.cli.common import explain, say
+from holter.cli import console
 
 __path__.append(_moved.folder(__name__))
 __getattr__ = _lazy.modules_of(__name__)
 
-
-_LAB = {
-    "bench": "Measure the firmware on reference records.",
-    "train": "Train the models that ship.",
-    "train-detector": "Train the default detector's networks again.",
+# Each command's module, and its line in `holter --help`, which so needs none of them.
+_COMMANDS = {
+    "demo": ("holter.cli.demo", "Try it all on ten minutes of synthetic ECG."),
+    "replay": ("holter.cli.replay", "Record files with the real firmware on the simulator."),
+    "decode": ("holter.cli.decode", "Write dumps as WFDB, EDF+, ISHNE or CSV."),
+    "info": ("holter.cli.info", "Say what a dump holds."),
+    "analyse": ("holter.cli.analyse", "Find a recording's beats, rhythms, intervals and ST."),
+    "report": ("holter.cli.report", "Write a Holter report, as a PDF or a web page."),
+    "plot": ("holter.cli.report", "Draw any moment of a recording on ECG paper."),
+    "view": ("holter.cli.view", "Review and correct a recording in the browser."),
+    "boards": ("holter.cli.boards", "List the boards, with their wiring and battery life."),
+    "build": ("holter.cli.build", "Build a board's firmware."),
+    "flash": ("holter.cli.build", "Put the recorder on a board."),
+    "selftest": ("holter.cli.selftest", "Check a board in about a minute."),
+    "status": ("holter.cli.device", "Show what a board is doing and what it holds."),
+    "monitor": ("holter.cli.device", "Show the live trace, for placing electrodes."),
+    "pull": ("holter.cli.device", "Copy a board's recordings to this computer."),
+    "score": ("holter.cli.score", "Compare a dump's beats with reference annotations."),
+    "classify": ("holter.cli.classify", "Label a dump's beats again, with the Hermite SVM."),
+    "bench": ("holterlab.cli.bench", "Measure the firmware and the host on reference records."),
+    "train": ("holterlab.train.rebuild", "Train the models that ship."),
+    "train-detector": ("holterlab.train.detector.train", "Train the default detector's networks again."),
 }
+_SPELLINGS = {"analyze": "analyse"}
+
+# Libraries make some 100,000 objects as they load, none of them garbage. Python would search them after every 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-class _WithLab(typer.core.TyperGroup):
-    """The users' commands, and those of `holterlab`, which is loaded only when one of them is asked for."""
+class _OnDemand(typer.core.TyperGroup):
+    """Loads the one command that is run."""
 
     def list_commands(self, ctx: Any) -> list[str]:
-        return [*super().list_commands(ctx), *_LAB]
+        return [*_COMMANDS, *_SPELLINGS]
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if cmd_name in _LAB:
-            return typer.main.get_group(importlib.import_module("holterlab.cli").app).get_command(ctx, cmd_name)
-        return super().get_command(ctx, cmd_name)
+        name = _SPELLINGS.get(cmd_name, cmd_name)
+        if name not in _COMMANDS:
+            return None
+        module = importlib.import_module(_COMMANDS[name][0])
+        holder = typer.Typer(add_completion=False, rich_markup_mode=None)
+        if hasattr(module, "app"):  # it has subcommands of its own
+            holder.add_typer(module.app, name=cmd_name)
+        else:
+            holder.command(cmd_name, hidden=name != cmd_name)(getattr(module, name.replace("-", "_")))
+        command = typer.main.get_group(holder).commands[cmd_name]
+        for each in (command, *getattr(command, "commands", {}).values()):  # --verbose may stand anywhere
+            each.params += [flag for flag in self.params if flag.name == "verbose"]
+        return command
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        return (super() if args[0] in self.list_commands(ctx) else self._listing()).resolve_command(ctx, args)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         self._listing().format_commands(ctx, formatter)
@@ -55,30 +75,12 @@ class _WithLab(typer.core.TyperGroup):
         return self._listing().shell_complete(ctx, incomplete)
 
     def _listing(self) -> typer.core.TyperGroup:
-        """Return a group that is good only for naming the commands, and so needs no lab."""
-        lab = {name: typer.core.TyperCommand(name, help=summary) for name, summary in _LAB.items()}
-        return typer.core.TyperGroup(commands={**self.commands, **lab}, params=self.params, rich_markup_mode=None)
+        """Return a group that is good only for naming the commands, and for suggesting one after a slip."""
+        named = {name: typer.core.TyperCommand(name, short_help=line) for name, (_, line) in _COMMANDS.items()}
+        return typer.core.TyperGroup(commands={**named}, params=self.params, rich_markup_mode=None)
 
 
-app = typer.Typer(cls=_WithLab, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(demo.demo)
-app.command()(replay.replay)
-app.command()(decode.decode)
-app.command()(info.info)
-app.command()(analyse.analyse)
-app.command("analyze", hidden=True)(analyse.analyse)
-app.command()(boards.boards)
-app.command()(build.build)
-app.command()(build.flash)
-app.command()(selftest.selftest)
-app.command()(device.status)
-app.command()(device.pull)
-app.command()(device.monitor)
-app.command()(score.score)
-app.command()(classify.classify)
-app.command()(report.report)
-app.command()(report.plot)
-app.command()(view.view)
+app = typer.Typer(cls=_OnDemand, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _show_version(wanted: bool) -> None:
@@ -87,24 +89,37 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _be_verbose(wanted: bool) -> None:
+    if wanted:
+        from holter.cli import log
+
+        log.show()
+
+
 @app.callback()
 def _holter(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+    verbose: Annotated[
+        bool,
+        typer.Option(
+            "-v", "--verbose", callback=_be_verbose, expose_value=False, help="Say each step on standard error."
+        ),
     ] = False,
 ) -> None:
     """An open Holter ECG recorder: flash it, simulate it, decode it. A research tool, not a medical device."""
 
 
 def main() -> None:
-    """Run the command line. What the user can put right ends in one message and exit status 1."""
+    """Run the command line. A failure ends in one message: see `log.failure` for its exit status."""
     console.forgive()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # nor need they be searched at the end
     with errors.command_line():
         try:
             app(prog_name="holter")
         except Exception as error:
-            message = explain(error)
-            if message is None:
-                raise
-            say(f"holter: {message}")
-            sys.exit(1)
+            from holter.cli import log
+
+            sys.exit(log.failure(error))

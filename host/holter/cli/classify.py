@@ -8,7 +8,6 @@ import typer
 from holter.analysis.labels import CLASSES
 from holter.base import files
 from holter.cli import common
-from holter.dump import read
 from holter.errors import HolterError
 
 
@@ -25,10 +24,7 @@ def classify(
     from holter.analysis import hermite as classifier
     from holter.formats.wfdb.write import write_beats
 
-    recording = read(dump)
-    if strict:
-        recording.refuse_damage()
-    common.warn(recording.warnings)
+    recording = common.open_dump(dump, strict)
     if not output.name:
         raise HolterError(f"-o {output} names no file")
     path = output if output.suffix == ".qrs" else output.with_name(f"{output.name}.qrs")

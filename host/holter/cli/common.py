@@ -15,9 +15,7 @@ import typer
 
 from holter import boards, opening, settings
 from holter.base.progress import Progress
-from holter.dump import Recording, codecs
-from holter.errors import HolterError
-from holtercc import CompileError
+from holter.dump import Recording, codecs, read
 
 
 def one_of(choices: Iterable[str], help: str, metavar: str | None = None) -> Any:
@@ -127,21 +125,19 @@ def open_recording(path: Path, flags: dict[str, Any], start_time: str | None = N
     """Open a command's AnyFile and give its warnings. The flags of INPUT are taken out of `flags`."""
     with progress_bar(f"replaying {path.name}") as progress:
         recording = opening.open_recording(path, start_time=start_time, progress=progress, **opening.take_flags(flags))
+    return _checked(recording, strict)
+
+
+def open_dump(path: Path, strict: bool) -> Recording:
+    """Open a command's Dump and give its warnings."""
+    return _checked(read(path), strict)
+
+
+def _checked(recording: Recording, strict: bool) -> Recording:
     if strict:
         recording.refuse_damage()
     warn(recording.notices + recording.warnings)
     return recording
-
-
-def explain(error: Exception) -> str | None:
-    """Return the message for an error that the user can put right, or None for a fault of this program."""
-    from holtersim import SimulationError
-
-    if isinstance(error, HolterError | CompileError | SimulationError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-    return "out of memory; choose a part with --from and --to" if isinstance(error, MemoryError) else None
 
 
 _transcripts: list[dict[str, Any]] = []

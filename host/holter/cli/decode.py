@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from holter.base.times import format_time
-from holter.cli import common, events
+from holter.cli import common, events, log
 from holter.errors import HolterError
 
 
@@ -66,7 +66,7 @@ def decode(
             data, line = _one(dump, name, options)
             lines.append(line)
         except (HolterError, OSError) as error:
-            data = {"dump": str(dump), "error": common.explain(error)}
+            data = {"dump": str(dump), "error": log.explain(error)}
             common.say(f"holter: {data['error']}")
         results.append(data)
     failed = len(results) - len(lines)

@@ -9,7 +9,7 @@ from holter.base import spans
 from holter.base.times import format_time
 from holter.cli import common, events
 from holter.cli.events import Section
-from holter.dump import Recording, read
+from holter.dump import Recording
 from holter.dump.reached import error_reached, st_warnings, worst_error_uv
 
 _BOUNDS = {"error": " µV", "prd": " %", "fit": " s"}
@@ -28,10 +28,8 @@ def info(
     **limits: Any,
 ) -> None:
     """Say what a dump holds."""
-    recording = read(dump)
-    if strict:
-        recording.refuse_damage()
-    common.warn(recording.warnings + st_warnings(recording))
+    recording = common.open_dump(dump, strict)
+    common.warn(st_warnings(recording))
     reading = Reading.of_device(recording)
     found = reading.events(**limits)
     sections = [_recording(recording), _error(recording), _gaps(recording)]

@@ -1,7 +1,5 @@
 """`holter replay`."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -65,7 +63,6 @@ def replay(
     from holter import simulate
     from holter.simulate import batch
 
-    atexit.register(gc.freeze)  # else Python searches every library for garbage as it exits, for a tenth of the time
     source, into_folder = sources[0], output.endswith(("/", "\\")) or Path(output).is_dir()
     if len(sources) == 1 and not batch.is_folder(source):
         dump = batch.dump_in(Path(output), source) if into_folder else Path(output)

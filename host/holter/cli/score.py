@@ -35,7 +35,6 @@ def score(
     """
     from holter.analysis import second
     from holter.base.times import format_time, parse_time
-    from holter.dump import read
     from holter.errors import HolterError
     from holter.formats.inputs import locate
     from holter.score import read_reference
@@ -46,9 +45,7 @@ def score(
     second.check(reading)
     if excuse and reading == DEVICE:
         raise HolterError("--excuse is for AF and VF, which only --reading host looks for")
-    recording = read(dump)
-    if strict:
-        recording.refuse_damage()
+    recording = common.open_dump(dump, strict)
     header = locate(record.with_suffix("") if record.suffix == f".{annotator}" else record)
     reference = read_reference(header, annotator)
     seconds = None if skip is None else parse_time(skip)
@@ -58,8 +55,8 @@ def score(
     if reading != DEVICE:
         with common.progress_bar("reading") as progress:
             result = score_dump(reference, recording, seconds, second.beats_and_rhythms(recording, progress), excuse)
+    common.warn(result.warnings)
     warnings = [*recording.warnings, *result.warnings]
-    common.warn(warnings)
     data = {"record": reference.name, "from": result.start, "to": result.stop, "warnings": warnings}
     title = f"Record {reference.name}, from {format_time(result.start)} to {format_time(result.stop)}"
     data |= {"reading": reading, **result.score.as_dict()}

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import io
 import json
+import logging
 import struct
 import time
 from collections.abc import Iterator
@@ -27,6 +28,8 @@ _PROMPT = b">>> "
 _LEAVE_RAW_REPL = b"\x02"  # the recorder ignores it
 _SOFT_RESET = b"\x04"
 _FIRST_RETRY = 2.0  # seconds; a board that is starting up may miss a request
+
+_log = logging.getLogger(__name__)
 
 
 def now() -> datetime:
@@ -55,6 +58,7 @@ class Connection:
 
     def __init__(self, port: str) -> None:
         self.port = port
+        _log.info("opening %s", port)
         try:
             self._transport = SerialTransport(port, timeout=PATIENCE)
         except (TransportError, ValueError):
@@ -89,6 +93,7 @@ class Connection:
             if heard.endswith(line + b"\n"):
                 return None
             if heard.endswith(b"\n"):
+                _log.debug("asked %r, heard %.200r", request, heard)
                 if (reply := _parse(heard, request)) is not None:
                     return reply
                 heard = b""
@@ -107,6 +112,7 @@ class Connection:
 
     def run(self, code: str) -> bytes:
         """Run code on the interrupted board, and return what it printed."""
+        _log.debug("running %.100r", code)
         with self._talking():
             printed, traceback = self._transport.exec_raw(code, timeout=PATIENCE)
         if traceback:

@@ -2,6 +2,7 @@
 
 import bisect
 import copy
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
@@ -33,6 +34,8 @@ Moment = Time | datetime
 
 _GAP_BLOCK = 1 << 16
 _ST_REFERENCE_SECONDS = 30
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -375,6 +378,7 @@ def read(path: PathLike, start: datetime | time | str | None = None) -> Recordin
         raise HolterError(f"{path} uses the codec '{contents.description.codec}': install a newer microholter")
     if given is not None:
         contents.set_start(given, GIVEN)
+    _log.info("opened %s: %d bytes, %d groups of %s", path, size, len(contents.groups), contents.description.codec)
     return Recording(path.absolute(), size, contents)
 
 

@@ -1,5 +1,6 @@
 """Opens the ECG files that people have, by their content."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,8 @@ from holter.settings import check_choice
 __all__ = ["Hints", "Signal", "Source", "locate", "open_input", "prepare", "resampled"]
 
 _MOST_LAYERS = 2  # of packing: a .csv.gz in a zip
+
+_log = logging.getLogger(__name__)
 
 
 def locate(path: PathLike) -> Path:
@@ -60,7 +63,11 @@ def open_input(path: PathLike, hints: Hints | None = None) -> Source:
     """Open a recording as it is in its file. `prepare` makes it fit the firmware."""
     hints = hints or Hints()
     _check(hints)
-    return _open(Path(path), hints, 0)
+    source = _open(Path(path), hints, 0)
+    _log.info("opened %s as %s", path, source.format)
+    for signal in source.signals:
+        _log.debug("it has %d samples at %g Hz of %s", signal.samples, signal.fs, signal.lead)
+    return source
 
 
 def _check(hints: Hints) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import shutil
 from collections.abc import Iterable, Sequence
@@ -29,8 +30,10 @@ _ABANDONED = timedelta(days=1)  # by then a draft is that of a replay that was k
 _MAKERS = {
     "holterfw": ["**/*.py"],
     "holtersim": ["**/*.py"],
-    "holter": ["*.py", "boards/**/*.py", "formats/**/*.py", "simulate/**/*.py"],
+    "holter": [f"{part}/**/*.py" for part in ("base", "boards", "formats", "settings", "simulate")],
 }
+
+_log = logging.getLogger(__name__)
 
 
 def replayed(path: Path, flags: dict[str, Any], start: datetime | time | None, progress: Progress | None) -> Recording:
@@ -42,6 +45,7 @@ def replayed(path: Path, flags: dict[str, Any], start: datetime | time | None, p
     dump = _folder() / f"{_key([named.name, *member], dict.fromkeys([named, *signal_files]), flags)}.hlt"
     if not (found := _find(dump, start)):
         found = _make(path, dump, flags, start, progress)
+    _log.info("the replay of %s is kept as %s", path, dump)
     recording, notices = found
     return recording.standing_for(named.absolute(), Original(sizes, _beside(path, named, member), notices))
 

@@ -1,6 +1,7 @@
 """Replays a recording through the firmware, and says what that would cost a board."""
 
 import gc
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -33,6 +34,8 @@ __getattr__ = _lazy.modules_of(__name__)
 
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+_log = logging.getLogger(__name__)
 
 
 def replay(
@@ -100,6 +103,8 @@ def run(request: Request) -> ReplayResult:
     record, output = engines.choose(request), request.output
     paths: list[Path] = []
     _check(request)
+    _log.info("replaying on %s, %s engine, %s front end", request.board.name, request.engine, request.frontend)
+    _log.debug("%s", request.options)
     with _collecting_seldom(), ExitStack() as drafts:
 
         def new_dump() -> BinaryIO:
@@ -118,6 +123,7 @@ def run(request: Request) -> ReplayResult:
         source = replace(source, signals=tuple(replace(signal, lead=lead) for signal, lead in scales))
     warnings = [worded(warning) for warning in _warnings(request, recorded, paths[1:])]
     size = output.stat().st_size
+    _log.info("recorded %d bytes", size)
     return ReplayResult(output, source, request.board, recorded.run, size, warnings, paths[1:], recorded.figures)
 
 

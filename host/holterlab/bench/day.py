@@ -25,8 +25,9 @@ COMMANDS = ("analyse", "report", "classify")
 
 def joined(records: list[Path], seconds: float) -> Source:
     """Return `seconds` of those records that have the first one's rate and number of leads."""
-    kinds = [(source.fs, len(source.leads)) for source in map(prepare, map(open_input, records))]
-    return long.joined([record for record, kind in zip(records, kinds, strict=True) if kind == kinds[0]], seconds)
+    first, *_ = sources = [prepare(open_input(record)) for record in records]
+    alike = [each for each in sources if (each.fs, len(each.leads)) == (first.fs, len(first.leads))]
+    return long.end_to_end(alike, seconds)
 
 
 def run(

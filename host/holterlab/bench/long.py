@@ -14,18 +14,22 @@ from holter.formats.source import Counts, LeadChoice, Signal, Source
 
 
 def joined(records: Sequence[Path], seconds: float | None = None, leads: LeadChoice | None = None) -> Source:
+    """Open records, and lay them `end_to_end`."""
+    return end_to_end([prepare(open_input(record), leads=leads) for record in records], seconds)
+
+
+def end_to_end(sources: Sequence[Source], seconds: float | None = None) -> Source:
     """Return the records one after another: once, or round and round for `seconds`. They are read as they are wanted.
 
     The leads are named, and scaled, as the first record's; another rate, gain or zero is refused.
     """
-    sources = [prepare(open_input(record), leads=leads) for record in records]
     model = sources[0]
-    for record, source in zip(records, sources, strict=True):
+    for source in sources:
         scales = [(each.fs, [(lead.gain, lead.zero) for lead in each.leads]) for each in (source, model)]
         if scales[0] != scales[1]:
-            raise HolterError(f"{record.name} cannot be joined to {records[0].name}: its rate, gain or zero differs")
+            raise HolterError(f"{source.name} cannot be joined to {model.name}: its rate, gain or zero differs")
         if not source.samples:
-            raise HolterError(f"{record.name} holds no samples")
+            raise HolterError(f"{source.name} holds no samples")
     edges = np.cumsum([0, *(source.samples for source in sources)]).tolist()
 
     @lru_cache(maxsize=2)

@@ -25,6 +25,7 @@ from holterlab.bench import (
     rhythm,
     speed,
     st,
+    startup,
     view,
     waves,
 )
@@ -45,6 +46,7 @@ app.command("report")(day.bench_report)
 app.command("view")(view.bench_view)
 app.command("compress")(compress.bench_compress)
 app.command("speed")(speed.bench_speed)
+app.command("startup")(startup.bench_startup)
 app.command("ram")(ram.bench_ram)
 app.command("battery")(battery.bench_battery)
 app.command("fit")(fit.bench_fit)

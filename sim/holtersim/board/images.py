@@ -4,6 +4,7 @@ Either must have the SHA-256 that is pinned for it.
 """
 
 import hashlib
+import logging
 import os
 from pathlib import Path
 
@@ -14,6 +15,8 @@ VARIABLE = "HOLTER_IMAGES"
 """Of the environment. It may name a folder with copies, under the names that they are published by."""
 
 _TIMEOUT = 30  # seconds
+
+_log = logging.getLogger(__name__)
 
 
 def find(url: str, sha256: str, by_hand: str = f"download it yourself into the folder that {VARIABLE} names") -> Path:
@@ -26,6 +29,7 @@ def find(url: str, sha256: str, by_hand: str = f"download it yourself into the f
 
     import pooch
 
+    _log.info("looking for %s in the cache, and else fetching it", url)
     pooch.get_logger().setLevel("ERROR")
     try:
         downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)

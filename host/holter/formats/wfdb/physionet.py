@@ -11,6 +11,8 @@ from holtercc import cache_dir
 _URL = "https://physionet.org/files"
 _VERSION = "1.0.0"
 
+_log = logging.getLogger(__name__)
+
 
 def is_record_name(path: Path) -> bool:
     """Tell whether a path that leads nowhere has the form `database/record`."""
@@ -29,6 +31,7 @@ def fetch(path: Path) -> Path:
 
     pooch.get_logger().setLevel(logging.WARNING)
     base = f"{os.environ.get('HOLTER_PHYSIONET', _URL).rstrip('/')}/{database}/{_VERSION}"
+    _log.info("fetching %s from %s into %s", record, base, folder)
     try:
         listing = Path(pooch.retrieve(f"{base}/SHA256SUMS.txt", None, "SHA256SUMS.txt", folder))
         hashes = {

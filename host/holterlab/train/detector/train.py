@@ -24,7 +24,6 @@ from holterlab.train.detector.floating import distilled, fit, packed, rhythm_sco
 
 # 118 and 119 are the ECG of the noise stress records. Every third record of svdb is held out too.
 SETS = (datasets.DS1.without(("118", "119")), datasets.PACED, datasets.SVDB.without(datasets.SVDB_HELD_OUT.names))
-RECORDS = tuple(f"{each.database}/{name}" for each in SETS for name in each.names)
 
 ROUNDS = ((400, 3000, 0), (1000, 10000, 0), (2000, 20000, 3000), (9000, 100_000, 4000), (5000, 0, 30_000))
 """Episodes, steps for the shape networks and steps for the rhythm network."""
