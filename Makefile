@@ -8,10 +8,14 @@ unexport PYTHONDONTWRITEBYTECODE
 # Deno only checks the review page, which runs as it is written.
 DENO := DENO_NO_UPDATE_CHECK=1 DENO_DIR=.deno $(BIN)/deno
 
-.PHONY: demo test lint format clean
+.PHONY: demo docs test lint format clean
 
 demo: .venv/.installed
 	$(BIN)/holter demo -o demo --force
+
+docs: .venv/.docs
+	$(BIN)/holter bench tables
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --nitpicky --quiet --conf-dir docs . build/docs
 
 test: lint
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -44,6 +48,10 @@ $(BIN)/python:
 .venv/.installed: pyproject.toml | $(BIN)/python
 	$(PIP) -e .
 	touch $@
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(PIP) -e '.[docs]'
+	touch $@ .venv/.installed
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(PIP) -e '.[dev]'

@@ -240,4 +240,5 @@ def test_every_environment_variable_is_in_the_manual():
     def names(*paths):
         return {name for path in paths for name in re.findall(r"\bHOLTER_[A-Z_0-9]+", path.read_text(encoding="utf-8"))}
 
-    assert names(*SOURCES, *(ROOT / "tests").rglob("*.py")) - names(ROOT / "docs/guides/install.md") == set()
+    pages = ROOT / "docs/guides/install.md", ROOT / "CONTRIBUTING.md"
+    assert names(*SOURCES, *(ROOT / "tests").rglob("*.py")) - names(*pages) == set()

@@ -1,4 +1,4 @@
-"""The manual names only commands, flags and files that exist."""
+"""The manual names only commands, flags and files that exist, and its generated parts are fresh."""
 
 import re
 from pathlib import Path
@@ -7,10 +7,13 @@ import pytest
 import typer
 
 from holter.cli import app
+from holterlab.manual.pages import Manual
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 FOLDERS = ("boards", "toolchain", "firmware", "host", "sim", "tests")
+SUFFIXES = (".py", ".c", ".h", ".js", ".toml")
+HOLTER = typer.main.get_command(app)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -24,7 +27,7 @@ def code(page):
 
 def unknown(line):
     """Return the first word of a command line that `holter` would not know, if there is one."""
-    command, words = typer.main.get_command(app), line.split()[1:]
+    command, words = HOLTER, line.split()[1:]
     while hasattr(command, "get_command") and words and not words[0].startswith("-"):
         name = words.pop(0)
         if not (command := command.get_command(None, name)):
@@ -55,3 +58,26 @@ def test_source_files_exist(page, paths):
     ours = rf"[\w/]+\.(py|c|js|npz)|({'|'.join(FOLDERS)}|holter\w*)/[\w/.]+"
     names = {piece.rstrip("/") for piece in code(page) if re.fullmatch(ours, piece)}
     assert [name for name in names if not any(path.endswith(f"/{name}") for path in paths)] == []
+
+
+def test_the_reference_and_the_tables_are_what_the_code_and_the_kept_runs_give():
+    assert [page.name for page in Manual(ROOT).outdated()] == [], "run `holter bench tables`"
+
+
+def test_the_benchmarks_that_write_the_tables_exist():
+    commands = Manual(ROOT).commands()
+    assert len(commands) > 10
+    assert [command for command in commands if unknown(f"holter bench {command}")] == []
+
+
+def test_the_readme_lists_every_page():
+    rows = "".join(re.findall(r"(?m)^\| \*\*.*", (ROOT / "README.md").read_text(encoding="utf-8")))
+    listed = {ROOT / name for name in re.findall(r"\]\((.+?)\)", rows)}
+    assert listed == set(PAGES) - {ROOT / "README.md"}
+
+
+def test_the_pages_that_the_code_names_exist():
+    sources = (path for folder in FOLDERS[:-1] for path in (ROOT / folder).rglob("*.*") if path.suffix in SUFFIXES)
+    named = {name for path in sources for name in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text(encoding="utf-8"))}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []

@@ -4,7 +4,7 @@
 >>> recording = holter.read("100.hlt")
 >>> recording.millivolts(start=0, stop=10), recording.beats.samples
 
-docs/python.md lists what is public.
+docs/reference/python.md lists what is public.
 """
 
 import importlib

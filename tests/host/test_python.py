@@ -52,14 +52,14 @@ def test_the_examples_of_the_page_run(tmp_path, monkeypatch):
 
 
 def test_the_page_lists_all_that_the_package_exports():
-    first_cells = "".join(re.findall(r"(?m)^\| (`holter\.\w+`[^|]*)\|", PAGE))
-    assert set(re.findall(r"`holter\.(\w+)`", first_cells)) == {*holter.__all__, "__version__"}
+    heads = "".join(re.findall(r"(?m)^- (`holter\..*?`): ", PAGE))
+    assert set(re.findall(r"`holter\.(\w+)[`(]", heads)) == {*holter.__all__, "__version__"}
 
 
 def test_every_member_on_the_page_is_there(result, recording):
     objects = {"Recording": recording, "Source": result.source, "ReplayResult": result}
     objects["Reading"] = holter.Reading.of_device(recording)
-    listed = re.findall(rf"`({'|'.join(objects)})\.(\w+)`", PAGE)
+    listed = re.findall(rf"`({'|'.join(objects)})\.(\w+)[`(]", PAGE)
     assert len(listed) > 40
     assert [(kind, name) for kind, name in listed if not hasattr(objects[kind], name)] == []
 

@@ -1,13 +1,13 @@
 """Rewrites the marked blocks of the manual's pages. CONTRIBUTING.md shows the two kinds of marker."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import jinja2
 
 from holter.errors import HolterError
-from holterlab.manual import runs
+from holterlab.manual import reference, runs
 
 Cells = list[list[str]]
 
@@ -33,7 +33,13 @@ class Manual:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        self._templates.globals |= {"bench": lambda command: self._run(command)["data"], "table": self._table}
+        self._templates.filters["pair"] = _pair
+        self._templates.globals |= {
+            "bench": lambda command: self._run(command)["data"],
+            "table": self._table,
+            "commands": reference.commands,
+            "described": reference.described,
+        }
 
     def commands(self) -> list[str]:
         """Return the arguments of each `holter bench` that a page takes figures from."""
@@ -82,7 +88,13 @@ class Manual:
         if not 1 <= number <= len(tables):
             raise HolterError(f"`{command}` prints no table {number}; it has {len(tables)}")
         cells = _chosen(tables[number - 1], rows, command)
-        return markdown(_turned(_chosen(_turned(cells), columns, command)))
+        return _markdown(_turned(_chosen(_turned(cells), columns, command)))
+
+
+def _pair(counts: Mapping[str, float | None], digits: int = 1) -> str:
+    """Write a sensitivity and a positive predictivity."""
+    shares = (counts["sensitivity"], counts["predictivity"])
+    return " / ".join("-" if share is None else f"{share:.{digits}f}" for share in shares)
 
 
 def _chosen(cells: Cells, names: Sequence[str], command: str) -> Cells:
@@ -97,7 +109,7 @@ def _turned(cells: Cells) -> Cells:
     return [list(column) for column in zip(*cells, strict=True)]
 
 
-def markdown(cells: Cells) -> str:
+def _markdown(cells: Cells) -> str:
     """Lay out a table whose first row is its heading. Flags are set as code."""
 
     def cell(text: str) -> str:
