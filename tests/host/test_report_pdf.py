@@ -11,7 +11,8 @@ from pypdf import PdfReader
 import holter
 from holter import HolterError, synthetic
 from holter.analysis.remarks import Remark
-from holter.report import Moment, forms, paper, write_disclosure
+from holter.report import Moment, document, forms, paper, write_disclosure
+from holter.report.drawing import Drawing
 from readingrig import recorded, truth
 
 FS = 128
@@ -90,12 +91,40 @@ def test_it_says_all_that_the_web_page_says(recording, reading, pages, tmp_path)
 
 
 def test_no_page_is_half_empty_or_holds_a_bitmap(parsed):
-    for page, _, lines in parsed[:-1]:
+    for page, _, lines in parsed[:-1]:  # the last ends in text: the next test has it
         assert np.divide(page.mediabox[2:], MM) == pytest.approx((210, 297), abs=0.1)
         assert min(line[:, 1].min() for line in lines) < 0.35 * 297
     assert not any(
         each["/Subtype"] == "/Image" for page, *_ in parsed for each in page["/Resources"].get("/XObject", {}).values()
     )
+
+
+def laid_out(blocks, path):
+    forms.write(document.Document("", "", "", [document.Front([], [], document.SignOff("", [])), *blocks]), path)
+    return [parse(page) for page in PdfReader(path).pages[1:]]
+
+
+@pytest.mark.parametrize(
+    ("heights", "fewest"),
+    [([60] * 5, 2), ([65] * 9, 3), ([30, 120, 110, 60, 60, 60, 70, 25], 3), ([110, 110, 45, 60, 60], 2)],
+)
+def test_the_last_page_is_not_half_empty_either(tmp_path, heights, fewest):
+    """Each of these, laid on one page after another, would leave most of the last one bare."""
+    drawings = [Drawing(185, height, "") for height in heights]
+    for drawing in drawings:
+        drawing.line([0, 0], [0, drawing.height])
+    pages = laid_out(map(document.Figure, drawings), tmp_path / "r.pdf")
+    assert len(pages) == fewest
+    assert [round(np.ptp(line[:, 1])) for _, lines in pages for line in lines] == heights
+    assert all(min(line[:, 1].min() for line in lines) < 297 / 2 for _, lines in pages)
+
+
+@pytest.mark.parametrize(("rows", "note"), [(0, ""), (24, ""), (73, ""), (30, "long " * 200)], ids=range(4))
+def test_a_long_table_loses_no_row_and_has_its_head_on_every_page(tmp_path, rows, note):
+    table = document.Table(["Hour", "Note"], [[f"row{n}", note] for n in range(rows + 1)], "lL", totals=1)
+    texts = [text for text, _ in laid_out([document.Heading("Hours"), table], tmp_path / "r.pdf")]
+    assert re.findall(r"row(\d+)", " ".join(texts)) == list(map(str, range(rows + 1)))
+    assert all("Hour Note" in text for text in texts)
 
 
 def test_a_strip_is_a_line_through_every_sample_at_true_scale(recording, reading, tmp_path):

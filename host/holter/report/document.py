@@ -107,6 +107,7 @@ class Strip(Block):
     when: str
     rows: Sequence[Drawing]
     excerpt: bool = False
+    sequel: str = "cont."  # what each row after the first is called
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@
 #let (paper-width, paper-height) = doc.paper.map(side => side * 1mm)
 #let (width, above, below) = (185mm, 11mm, 14mm)
 #let height = paper-height - above - below
+#let table-rows = 24  // that stay together, at most: a day's hours
+#let widest-gap = 20mm  // of a page's spare room, between two pieces
 
 #let faint(body, size: 0.85em) = text(size, muted, body)
 #let to-strip(body, strip) = if strip == none { body } else { link(label("strip-" + str(strip)), text(accent, body)) }
@@ -90,10 +92,11 @@
   )),
 )))
 
-#let listing(it) = {
+// Each part of a long table has the head again, and the widths of the whole.
+#let listing(it, first: 0, past: none) = {
   let letters = it.align.clusters()
   let heads = if it.groups == () { 1 } else { 2 }
-  let sums = heads + it.rows.len() - it.totals
+  let sums = heads + it.rows.len() - it.totals - first
   let cell(value) = {
     if type(value) != str { to-strip(value.text, value.strip) } else if value == "0" { text(luma(170), value) } else { value }
   }
@@ -107,7 +110,7 @@
     let widths = letters.zip(needs).map(((letter, need)) => {
       if letter == "L" { 1fr } else if "L" in letters { need } else { need / 1mm * 1fr }
     })
-    block(below: 3mm, breakable: it.rows.len() > 8, grid(
+    block(below: 3mm, grid(
       columns: widths,
       inset: (x: 1mm, y: 0.45mm),
       align: (x, _) => if letters.at(x) == "r" { right } else { left },
@@ -119,7 +122,7 @@
         })),
         ..it.head.map(name => faint(size: 7.5pt, name)),
       ),
-      ..it.rows.enumerate().map(((y, row)) => row.map(cell).map(if y + heads >= sums { strong } else { text })).flatten(),
+      ..it.rows.slice(first, past).enumerate().map(((y, row)) => row.map(cell).map(if y + heads >= sums { strong } else { text })).flatten(),
     ))
   }
 }
@@ -134,10 +137,9 @@
     if not it.excerpt [#metadata(none)#label("strip-" + str(it.number))]
     stack(spacing: 0.5mm, caption, picture(it.rows.first()))
   })
-  for row in it.rows.slice(1) {
-    block(spacing: 0mm, breakable: false, place(dy: 0.6mm, faint(size: 6.5pt)[#it.number, cont.]) + picture(row))
-  }
 }
+
+#let further-row(it, row) = block(place(dy: 0.6mm, faint(size: 6.5pt)[#it.number, #it.sequel]) + picture(row))
 
 // Two columns of about the same length. They stay together, so that neither is read out of turn.
 #let definitions(it) = {
@@ -188,11 +190,55 @@
     definitions: definitions,
     figure: it => block(spacing: 1mm, picture(it.drawing)),
     front: it => front(it, set-all),
-    beside: it => block(breakable: false, above: if it.columns.first().first().kind == "heading" { 4mm } else { 1.8mm }, {
-      grid(columns: it.shares.map(share => share * 1fr), gutter: 5mm, ..it.columns.map(set-all))
-    }),
+    beside: it => grid(columns: it.shares.map(share => share * 1fr), gutter: 5mm, ..it.columns.map(set-all)),
   )
   ways.at(it.kind)(it)
 }
 
-#set-all(doc.blocks)
+// The parts between which a page may end. Each has the gap above it, and a cost if a page should rather not begin there.
+#let pieces(blocks) = {
+  let (found, headings) = ((), ())
+  for it in blocks {
+    if it.kind == "heading" { headings.push(it); continue }
+    let count = if it.kind == "table" { calc.max(1, calc.ceil((it.rows.len() - it.totals) / table-rows)) } else { 1 }
+    let edge(part) = if part < count { part * calc.ceil((it.rows.len() - it.totals) / count) }
+    let body = if it.kind == "table" { listing(it, past: edge(1)) } else { set-all((it,)) }
+    let gap = if headings != () or it.kind == "beside" { 4mm } else if it.kind == "strip" { 2mm } else { 1mm }
+    found.push((body: set-all(headings) + body, gap: gap, cost: 0))
+    found += range(1, count).map(part => (body: listing(it, first: edge(part), past: edge(part + 1)), gap: 2mm, cost: 0))
+    if it.kind == "strip" { found += it.rows.slice(1).map(row => (body: further-row(it, row), gap: 0mm, cost: 0.1)) }
+    headings = ()
+  }
+  found
+}
+
+// Filling each page in turn can leave the last nearly empty. So the pieces go on as few pages as will hold them, with
+// the least sum of each page's squared share of spare room, as Knuth and Plass break a paragraph into lines.
+#let balanced(pieces) = context {
+  let heights = pieces.map(piece => measure(piece.body, width: width).height)
+  let best = ((cost: 0),)  // for the first so many pieces: their cost, and where their last page begins
+  for past in range(1, pieces.len() + 1) {
+    let (ways, room) = ((), height - 0.5mm)
+    for first in range(past).rev() {
+      room -= heights.at(first)
+      if room < 0mm and ways != () { break }
+      let cost = best.at(first).cost + 100 + pieces.at(first).cost + calc.pow(room / height, 2)
+      ways.push((cost: cost, first: first, room: calc.max(room, 0mm)))
+      room -= pieces.at(first).gap
+    }
+    best.push(ways.sorted(key: way => way.cost).first())
+  }
+  let (pages, past) = ((), pieces.len())
+  while past > 0 {
+    let (first, room) = best.at(past)
+    let own = pieces.slice(first, past)
+    let more = calc.min(widest-gap, room / calc.max(1, own.slice(1).filter(piece => piece.gap > 0mm).len()))
+    let gap(piece) = if piece.gap > 0mm { piece.gap + more } else { 0mm }
+    pages.push(for piece in own { block(width: 100%, above: gap(piece), below: 0mm, piece.body) })
+    past = first
+  }
+  for page in pages.rev() { colbreak(weak: true) + page }
+}
+
+#let (opening, ..rest) = doc.blocks
+#if opening.kind == "front" { set-all((opening,)) + balanced(pieces(rest)) } else { set-all(doc.blocks) }

@@ -1,6 +1,7 @@
 """The report from its first page to its last, as a document."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from holter.base.progress import Progress
 from holter.base.times import format_time
@@ -98,6 +99,7 @@ def _strips(found: Findings, progress: Progress | None) -> Iterator[Block]:
         drawings = [paper.strip(recording, found.reading, [row], moment.marked) for row in rows]
         seconds = moment.first / recording.fs
         when = clock.at(seconds) + f" ({format_time(seconds)} in)" * clock.known
-        yield Strip(number, moment.title, moment.caption, when, drawings)
+        skips = any(row.first > before.past for before, row in pairwise(rows))
+        yield Strip(number, moment.title, moment.caption, when, drawings, sequel="end" if skips else "cont.")
         if progress:
             progress(number / (len(found.moments) + 1))
