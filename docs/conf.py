@@ -14,6 +14,7 @@ extensions = ["myst_parser"]
 myst_heading_anchors = 4
 smartquotes = False  # they would turn the -- of a flag into a dash
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = html_use_index = False
 
 
