@@ -36,9 +36,9 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - name: Lint and test
+      - name: Lint, test, and build the manual
         if: runner.os == 'Linux'
-        run: make test
+        run: make test docs
       - name: Test
         if: runner.os != 'Linux'
         run: |
