@@ -65,6 +65,10 @@ def kind(name: str, unit: str) -> Kind:
     return "unknown" if is_count(unit) or millivolts_in(unit) else "other"
 
 
+def is_ecg(name: str) -> bool:
+    return kind(name, "") == "ecg"
+
+
 @lru_cache(maxsize=1 << 8)
 def lead_state(name: str) -> Literal["off", "on", "either"] | None:
     """Tell what a signal means when it is set, if it is a flag of the electrodes' contact."""

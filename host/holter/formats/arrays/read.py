@@ -79,9 +79,7 @@ def _chosen(path: Path, found: Variables, notices: list[str]) -> list[_Array]:
     if not arrays:
         raise HolterError(f"{path} has no array of {_FEWEST_SAMPLES} real numbers or more")
     longest = max(array.samples for array in arrays)
-    best = max(
-        arrays, key=lambda each: (terms.kind(each.name, "") == "ecg" and 20 * each.samples > longest, each.samples)
-    )
+    best = max(arrays, key=lambda each: (terms.is_ecg(each.name) and 20 * each.samples > longest, each.samples))
     if sum(side > 1 for side in best.data.shape) > 2:
         shape = " × ".join(map(str, best.data.shape))
         raise HolterError(f"{path} has an array of {shape}, which is many recordings; save one, as samples × leads")
@@ -96,7 +94,7 @@ def _chosen(path: Path, found: Variables, notices: list[str]) -> list[_Array]:
 def _columns(array: _Array, found: Variables) -> list[Column]:
     """A struct's name may be a patient's, so a column has that of its own field, or one from a list of labels."""
     *parents, field = array.name.split(".")
-    is_ecg = any(terms.kind(parent, "") == "ecg" for parent in parents) and header.named(field).time_unit is None
+    is_ecg = any(terms.is_ecg(parent) for parent in parents) and header.named(field).time_unit is None
     own = header.named("ECG" if is_ecg and re.fullmatch(r"(?i)data|signals?|val(ue)?s?", field) else field)
     lists = (texts for key, texts in found.items() if isinstance(texts, list) and _is_labels(key))
     labels = next((texts for texts in lists if len(texts) == array.width), None)
@@ -135,7 +133,7 @@ def _from_labchart(path: Path, found: Variables, notices: list[str]) -> Variable
             f"{path.name} has {starts.shape[1]} blocks, and only the first is read; export it as text for all"
         )
     data, channels = np.asarray(found["data"]).ravel(), [index for index, start in enumerate(starts[:, 0]) if start > 0]
-    best = max(channels, key=lambda index: (terms.kind(found["titles"][index], "") == "ecg", rates[index, 0]))
+    best = max(channels, key=lambda index: (terms.is_ecg(found["titles"][index]), rates[index, 0]))
     plain: Variables = {"fs": rates[best, :1]}
     for index in channels:
         unit = found["unittext"][int(found["unittextmap"][index, 0]) - 1] if "unittext" in found else ""

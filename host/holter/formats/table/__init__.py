@@ -48,7 +48,7 @@ class Table:
         timed = self.times[:1]
         numbers, unit = load(timed + self.values), self._time_unit(self.columns[timed[0]]) if timed else None
         fs, placed = rate.find(self.path, numbers, unit, self.facts, self.hints, self.notices)
-        found = signals(numbers, dict(enumerate(self._described(), len(timed))), fs, placed, self.hints)
+        found = signals(numbers, dict(enumerate(self._described(), len(timed))), fs, placed)
         row = placed.rows[np.argmax(np.diff(placed.positions - placed.rows, prepend=0))]
         jump = f", whose time jumps at row {row + 1:,}," if found[0].samples > 2 * numbers.rows else ""
         check_limits(f"{self.path}{jump}", 0, found[0].samples / fs)
@@ -66,7 +66,7 @@ class Table:
         unit, known = column.time_unit, firsts[np.isfinite(firsts)]
         step = _rising_step(known, unit == SAMPLE)
         if unit in (None, SAMPLE):
-            if not step or (unit is None and (column.unit or terms.kind(column.name, "") == "ecg")):
+            if not step or (unit is None and (column.unit or terms.is_ecg(column.name))):
                 return None
             return _COUNTER if unit or step == 1 else _LIKELY_TIME
         if len(known) < len(firsts) / 2 and len(self.firsts) > 2:  # it is seldom filled, so a last resort

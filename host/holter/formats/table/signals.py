@@ -7,11 +7,11 @@ import numpy as np
 
 from holter.dump import INVALID, Lead
 from holter.formats import plausibility, terms
-from holter.formats.source import Counts, Hints, Signal, to_counts
+from holter.formats.source import Counts, Signal, to_counts
 from holter.formats.table.columns import Column, Numbers, Values
 from holter.formats.table.timing import Timing
 
-_MILLIVOLT_SWINGS = (0.2, 10)  # from the lowest to the highest point of a beat, where the unit can only be mV
+_LEAST_SWING, _GREATEST_SWING = 0.2, 10  # from the lowest to the highest point of a beat, where the unit can only be mV
 _FINEST_STEP, _COARSEST_STEP = 500, 10000  # nV
 
 
@@ -44,25 +44,20 @@ class _Extent:
         return 1e6 / (step if step >= _FINEST_STEP else 1000)
 
 
-def signals(numbers: Numbers, columns: dict[int, Column], fs: float, placed: Timing, hints: Hints) -> list[Signal]:
+def signals(numbers: Numbers, columns: dict[int, Column], fs: float, placed: Timing) -> list[Signal]:
     """Return the signal in each of some columns."""
     extents = {index: _Extent(terms.millivolts_in(column.unit)) for index, column in columns.items()}
     for block in numbers.blocks():
         for index, extent in extents.items():
             extent.add(block[:, index])
-    return [_signal(numbers, index, columns[index], extents[index], fs, placed, hints) for index in columns]
+    return [_signal(numbers, index, columns[index], extents[index], fs, placed) for index in columns]
 
 
-def _signal(
-    numbers: Numbers, index: int, column: Column, extent: _Extent, fs: float, placed: Timing, hints: Hints
-) -> Signal:
-    unit, notice, refusal = "counts" if hints.gain else column.unit, "", ""  # --gain overrules the heading
+def _signal(numbers: Numbers, index: int, column: Column, extent: _Extent, fs: float, placed: Timing) -> Signal:
+    unit, notice, refusal = column.unit, "", ""
     if not (extent.whole or terms.millivolts_in(unit) or (unit and terms.is_count(unit))):
         first = next(numbers.blocks())[:, index]
-        if (
-            not unit
-            and _MILLIVOLT_SWINGS[0] <= plausibility.swing(first[np.isfinite(first)], fs) <= _MILLIVOLT_SWINGS[1]
-        ):
+        if not unit and _LEAST_SWING <= plausibility.swing(first[np.isfinite(first)], fs) <= _GREATEST_SWING:
             unit, notice = "mV", f"{column.name} names no unit: taken as mV, by its size; --unit gives another"
         else:
             refusal = f"the unit of {column.name} is not known{unit and f' ({unit})'}; give --unit V, mV, uV or counts"

@@ -44,21 +44,25 @@ def parts(cell: str) -> tuple[str, str, str]:
     return (match["label"] or "", match["number"].strip(), match["unit"] or "") if match else ("", "", "")
 
 
-def may_be_grouped(digits: str) -> bool:
-    """Tell whether the marks in a number could be those between thousands."""
-    return bool(_GROUPED.fullmatch(digits))
+def last_mark(digits: str) -> str:
+    return max(".,", key=digits.rfind)
+
+
+def shows_its_decimals(digits: str) -> bool:
+    """Tell whether the last mark in a number cannot be one between thousands."""
+    return not _GROUPED.fullmatch(digits) or len(set(digits) & set(".,' ")) > 1
 
 
 @lru_cache(maxsize=1 << 14)
-def number(cell: str, decimal: str) -> float | None:
+def number(cell: str, decimal: str | None = None) -> float | None:
     """Return a cell's value, NaN if it says that there is none, or None if it is something else.
 
-    `decimal` is the decimal mark, or "" in a file of whole numbers.
+    `decimal` is the decimal mark, or "" in a file of whole numbers. By default it is the last mark in the cell.
     """
     digits = parts(cell)[1]
     if not digits:
         return math.nan if is_no_value(cell) else None
-    if (grouped := _GROUPED.fullmatch(digits)) and grouped[1] != decimal:
+    if (grouped := _GROUPED.fullmatch(digits)) and grouped[1] != (last_mark(cell) if decimal is None else decimal):
         digits = digits.replace(grouped[1], "")
     try:
         return float(digits.replace(",", "."))

@@ -136,9 +136,8 @@ def _watch(top: list[str], lines: Iterator[str]) -> Plain | None:
     if len(above) < 5:
         return None
     (key, hertz), (lead_key, lead), (_, unit) = map(_key_and_value, above[-3:])
-    rate = facts.meaning_of(key) in ("", "rate", "frequency") and re.fullmatch(
-        r"(\d{3}(?:[.,]\d+)?) ?[^\W\d]\D*", hertz
-    )
+    may_be_rate = facts.meaning_of(key) in ("", "rate", "frequency")
+    rate = may_be_rate and re.fullmatch(r"(\d{3}(?:[.,]\d+)?) ?[^\W\d]\D*", hertz)
     is_lead_one = re.search(r"(?<![A-Za-z])[IΙІⅠ1](?![\da-zA-Z])", lead) and facts.meaning_of(lead_key) != "private"
     if not (rate and is_lead_one and terms.millivolts_in(unit)):
         return None
@@ -178,9 +177,8 @@ def printed(top: list[str], lines: Iterator[str]) -> Plain | None:
     form = re.compile(r"[(\[](.*?),?[)\]]|b'(.*?)(?:\\r)?(?:\\n)?'")
     if 2 * sum(bool(form.fullmatch(line)) for line in top) < len(top):
         return None
-    return Plain(
-        "printed by Python", (row[row.lastindex or 0] if (row := form.fullmatch(line)) else line for line in lines)
-    )
+    inner = (row[row.lastindex or 0] if (row := form.fullmatch(line)) else line for line in lines)
+    return Plain("printed by Python", inner)
 
 
 RECOGNISERS = (_opensignals, _biopac, _labchart, _watch, _rigol, _tektronix)

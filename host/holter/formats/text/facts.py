@@ -90,14 +90,14 @@ def is_fact(line: str) -> bool:
         first = cells.clean(re.split(r"[,;\t]", value)[0])
         is_number = re.match(r"[-+]?\d+(?![\d.,]*[^\W\d]\w{3})", first)
         is_unit = first and (terms.millivolts_in(first) or terms.is_count(first))
-        if (meaning and is_number) or (meaning == "lead" and _is_lead(first)) or (meaning == "unit" and is_unit):
+        if (meaning and is_number) or (meaning == "lead" and terms.is_ecg(first)) or (meaning == "unit" and is_unit):
             return True
     return False
 
 
 def rate_from_interval(digits: str, unit: str, text: str) -> list[Rate]:
     """An interval of three digits or more stands for the roundest rate that it allows: 2.78 ms is 360 Hz."""
-    interval = cells.number(digits, max(".,", key=digits.rfind))
+    interval = cells.number(digits)
     if not interval or not 1e-9 < interval < 1e9:
         return []
     figures = re.sub(r"\D", "", re.split("[eE]", digits)[0]).lstrip("0")
@@ -110,11 +110,7 @@ def rate_from_interval(digits: str, unit: str, text: str) -> list[Rate]:
 def amount(digits: str, kilo: bool = False) -> float:
     """No ECG is sampled at 1.000 Hz, so a mark after one or two digits with three behind it is between thousands."""
     grouped = not kilo and re.fullmatch(r"\d\d?[.,]\d{3}", digits)
-    return (cells.number(digits, "" if grouped else max(".,", key=digits.rfind)) or 0) * (1000 if kilo else 1)
-
-
-def _is_lead(name: str) -> bool:
-    return terms.kind(name, "") == "ecg"
+    return (cells.number(digits, "" if grouped else None) or 0) * (1000 if kilo else 1)
 
 
 def _entries(line: str) -> Iterator[_Entry]:
@@ -184,10 +180,8 @@ def _unnamed_rate(entry: _Entry) -> Rate | None:
 
 def _is_bare_title(text: str) -> bool:
     """In `ECG lead II, mV, 360 Hz` no word names anything but the signal, so the frequency must be its rate."""
-    words = terms.fold(text).split()
-    return all(
-        _TITLE_WORDS.fullmatch(word) or _is_lead(word) or terms.millivolts_in(word) or time_unit(word) for word in words
-    )
+    tests = (_TITLE_WORDS.fullmatch, terms.is_ecg, terms.millivolts_in, time_unit)
+    return all(any(test(word) for test in tests) for word in terms.fold(text).split())
 
 
 def _claim(entry: _Entry, found: Moment) -> tuple[bool, bool, int] | None:

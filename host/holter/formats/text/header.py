@@ -43,7 +43,7 @@ def read(lines: Sequence[str], layout: Layout) -> tuple[list[Column], Facts]:
 
 def _columns(headings: list[str]) -> list[Column]:
     columns = list(map(named, headings))
-    if "V" in headings and any(terms.kind(each.name, "") == "ecg" and not each.unit for each in columns):
+    if "V" in headings and any(terms.is_ecg(each.name) and not each.unit for each in columns):
         columns[headings.index("V")] = Column("V")  # beside other leads it is a lead, and not volts
     return columns
 
@@ -110,7 +110,7 @@ def _may_be_names(row: list[str], among_pairs: bool, counts_up: bool, layout: La
 
 
 def _is_signal(column: Column) -> bool:
-    is_known = terms.kind(column.name, "") == "ecg" or _PLAIN_NAME.fullmatch(terms.fold(column.name))
+    is_known = terms.is_ecg(column.name) or _PLAIN_NAME.fullmatch(terms.fold(column.name))
     return bool(is_known or (column.unit and _is_unit(column.unit)))
 
 
@@ -145,7 +145,7 @@ def _names_one_signal(cell: str, is_last: bool) -> bool:
         return True
     words = column.name.split()
     may_be_person = any(word.istitle() and word.isalpha() and not _is_signal(Column(word)) for word in words[1:])
-    return is_last and len(words) <= 2 and terms.kind(column.name, "") == "ecg" and not may_be_person
+    return is_last and len(words) <= 2 and terms.is_ecg(column.name) and not may_be_person
 
 
 def _split_heading(line: str, layout: Layout) -> list[str]:

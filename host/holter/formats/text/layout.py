@@ -85,7 +85,9 @@ def kind_of(cell: str) -> Kind:
 def sniff(lines: Sequence[str], name: str, decimal: str | None) -> Layout:
     """Return the layout of a table that starts with `lines`."""
     judged = [line for line in lines if re.search(r"\d", line)][-_JUDGED_LINES:]
-    separator = _separator(lines, judged, name, decimal)
+    if not (separator := separator_of(judged)):
+        raise HolterError(f"{name} is of no format that can be read, and has no rows of numbers")
+    separator = NONE if separator == "," and _comma_is_decimal(lines, judged, name, decimal) else separator
     rows = [split(line, separator) for line in lines]
     sample = list(filter(_has_value, (split(line, separator) for line in judged)))
     shortest, width = _widths(rows, sample)
@@ -102,11 +104,9 @@ def sniff(lines: Sequence[str], name: str, decimal: str | None) -> Layout:
     return replace(layout, kinds=kinds, decimal=decimal or _decimal_mark(numbers, name), first=first)
 
 
-def _separator(lines: Sequence[str], judged: Sequence[str], name: str, decimal: str | None) -> str:
-    score, separator = max(((_score(judged, each), each) for each in _SEPARATORS), key=lambda pair: pair[0])
-    if not score:
-        raise HolterError(f"{name} is of no format that can be read, and has no rows of numbers")
-    return NONE if separator == "," and _comma_is_decimal(lines, judged, name, decimal) else separator
+def separator_of(lines: Sequence[str]) -> str:
+    """Return the one that leaves the most cells readable, or "" if none leaves a number."""
+    return max(("", *_SEPARATORS), key=lambda separator: _score(lines, separator) if separator else 0)
 
 
 def _widths(rows: list[list[str]], sample: list[list[str]]) -> tuple[int, int]:
@@ -207,8 +207,8 @@ def _first_row(rows: list[list[str]], layout: Layout) -> int:
 def _decimal_mark(columns: list[list[str]], name: str) -> str:
     """Return the mark that some number shows to be the decimal one, or failing that, the likelier."""
     marked = [digits for column in columns for digits in column if "." in digits or "," in digits]
-    if len(telling := list(filter(_shows_its_decimals, marked))) > 2 or not marked:
-        return mode(max(".,", key=digits.rfind) for digits in telling) if marked else ""
+    if len(telling := list(filter(cells.shows_its_decimals, marked))) > 2 or not marked:
+        return mode(map(cells.last_mark, telling)) if marked else ""
     # Every mark has three digits after it. In a column that steps from 999 to 1,001 it is between thousands.
     mark = mode(re.findall("[.,]", " ".join(marked)))
     if not (mixed := [column for column in columns if len({mark in digits for digits in column}) == 2]):
@@ -221,13 +221,7 @@ def _decimal_mark(columns: list[list[str]], name: str) -> str:
     return mark if as_decimal <= as_thousands else ""
 
 
-def _shows_its_decimals(digits: str) -> bool:
-    return not cells.may_be_grouped(digits) or len(set(digits) & set(".,' ")) > 1
-
-
 def _roughness(column: list[str], decimal: str) -> float:
     """Return the size of the steps between rows, against that of the values."""
-    values = np.nan_to_num(
-        np.array([cells.number(digits, decimal) for digits in column], np.float64), posinf=0, neginf=0
-    )
+    values = np.nan_to_num(np.array([cells.number(each, decimal) for each in column], float), posinf=0, neginf=0)
     return float(np.linalg.norm(np.diff(values / (np.abs(values).max(initial=0) or 1))))

@@ -51,13 +51,13 @@ def from_lines(path: Path, text: Iterable[str], format: str, hints: Hints) -> So
     table = Table(path, columns, _firsts(sample, shape, columns), plain.facts or stated, hints)
 
     def load(kept: list[int]) -> Numbers:
-        timed, body, skipped = bool(table.times), islice(whole, shape.first, None), list[int]()
+        timed = bool(table.times)
         stamped = timed and 2 * sum(bool(row[kept[0]]) for row in sample) <= len(sample) + 1
         spool = Spool(shape, kept, timed, stamped, [column.name for column in columns])
-        spool.add(body if timed else rows.with_gaps(body, top[shape.first :], skipped))
-        table.notices += (
-            f"{path.name}: {each}" for each in dict.fromkeys(_notices(path, spool, skipped) + plain.notices)
-        )
+        spool.add(islice(whole, shape.first, None), top[shape.first :])
+        if spool.rows < 2 or spool.strays > 2 * spool.rows + 100:
+            raise HolterError(f"{path} is of no format that can be read, and has too few rows of numbers to be a table")
+        table.notices += (f"{path.name}: {each}" for each in dict.fromkeys([*spool.notices(), *plain.notices]))
         return Numbers(spool.rows, len(kept), spool.read)
 
     return table.source(", ".join(filter(None, [format, plain.layout])), load, partial(_first_clock, sample, columns))
@@ -76,15 +76,15 @@ def _top(text: Iterator[str]) -> tuple[list[str], Iterator[str]]:
 
 def _recognised(path: Path, text: Iterator[str]) -> Plain:
     top, whole = _top(text)
-    known = next(filter(None, (recogniser(top, whole) for recogniser in devices.RECOGNISERS)), None)
-    return known or rows.reshaped(top, whole, str(path)) or devices.printed(top, whole) or Plain("", whole)
+    recognisers = (*devices.RECOGNISERS, partial(rows.reshaped, name=str(path)), devices.printed)
+    return next(filter(None, (recogniser(top, whole) for recogniser in recognisers)), Plain("", whole))
 
 
 def _firsts(sample: list[list[str]], shape: Layout, columns: list[Column]) -> dict[int, Values]:
     """A lead may have no value at first. Flags in words come last, so that they take no number from a lead."""
     firsts, flags = {}, {}
     for index, (kind, column) in enumerate(zip(shape.kinds, columns, strict=False)):
-        if kind in ("number", "clock") or (kind == "empty" and terms.kind(column.name, "") == "ecg"):
+        if kind in ("number", "clock") or (kind == "empty" and terms.is_ecg(column.name)):
             firsts[index] = np.array([shape.number(row, index) for row in sample if kind == "number"], np.float64)
         elif terms.lead_state(column.name):
             flags[index] = np.zeros(0)
@@ -97,21 +97,10 @@ def _refuse_interleaved(path: Path, column: Column, kind: layout.Kind, written: 
     distinct = list(dict.fromkeys(words))
     if not 1 < len(distinct) <= 16 or sum(a != b for a, b in pairwise(words)) <= 0.01 * len(words):
         return
-    has_leads = kind == "text" and any(terms.kind(word, "") == "ecg" for word in distinct)
+    has_leads = kind == "text" and any(terms.is_ecg(word) for word in distinct)
     if has_leads or terms.fold(column.name) in ("lead", "channel", "sensor"):
         both = f"{distinct[0][:20]} and {distinct[1][:20]}"
         raise HolterError(f"the rows of {path} take turns between {both}; give each signal a column of its own")
-
-
-def _notices(path: Path, spool: Spool, skipped: list[int]) -> list[str]:
-    if spool.rows < 2 or spool.strays > 2 * spool.rows + 100:
-        raise HolterError(f"{path} is of no format that can be read, and has too few rows of numbers to be a table")
-    faults = [f"{spool.strays:,} lines that are not samples are skipped"] if spool.strays else []
-    faults += [f"{spool.garbled:,} rows that cannot be read are gaps"] if spool.garbled else []
-    notices = [f"{' and '.join(faults)}; the first is {spool.example!r}"] if faults else []
-    if skipped:
-        notices.append(f"{sum(skipped):,} empty rows are skipped; write NaN where a sample is missing")
-    return notices
 
 
 def _first_clock(sample: list[list[str]], columns: list[Column], index: int, fs: float) -> Moment:

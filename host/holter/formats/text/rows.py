@@ -13,7 +13,7 @@ from holter.errors import HolterError
 from holter.formats.table.columns import Rate, Values
 from holter.formats.text import cells, facts
 from holter.formats.text.devices import Plain
-from holter.formats.text.layout import WHITESPACE, kind_of, split
+from holter.formats.text.layout import WHITESPACE, kind_of, separator_of, split
 
 _LIST = re.compile(r'"?[\[{]\s*([-+]?\d[-+\d.,;eE\s]*)[\]}]"?|"([-+]?\d+(?:\.\d+)?(?:[,; ]+[-+\d.eE]+){3,})"')
 _LONG = 100  # samples in a row that may be a whole lead
@@ -31,7 +31,7 @@ class _Row:
 
     @cached_property
     def numbers(self) -> Values:
-        return np.array([cells.number(cell, max(".,", key=cell.rfind)) for cell in self.cells], np.float64)
+        return np.array(list(map(cells.number, self.cells)), np.float64)
 
     @cached_property
     def count(self) -> int:
@@ -78,39 +78,9 @@ def _last_rows(top: list[str]) -> tuple[str, list[_Row]]:
     """Return the separator, and the last rows that have two numbers or more."""
     if not (filled := [line for line in top if re.search(r"\d[^\t;,| ]*[\t;,| ]\D*\d", line[:200])]):
         return "", []
-    separator = _separator(max(filled[-3:], key=len))
+    separator = separator_of([_LIST.sub("0", max(filled[-3:], key=len))[:2000]]) or WHITESPACE
     count = min(_JUDGED_LINES, max(_MOST_ROWS + 1, _JUDGED_CHARACTERS // len(filled[-1])))
     return separator, [row for line in filled[-count:] if (row := _row(line, separator)).count >= 2]
-
-
-def with_gaps(lines: Iterator[str], top: list[str], skipped: list[int]) -> Iterator[str]:
-    """Mark empty rows among samples that have no times as gaps, if there are three or more together.
-
-    One or two are more likely to be spacing, and are noted in `skipped`, unless all the rows are spaced so.
-    """
-    filled = [at for at, line in enumerate(top) if line.strip(" \t,;|")]
-    pitch = int(np.median(np.diff(filled))) if len(filled) > 1 else 1
-    empty, before = 0, ""
-    for line in lines:
-        if not line.strip(" \t,;|"):
-            empty += 1
-            continue
-        if empty >= pitch and all(re.match(r'\s*"?[-+−.\d]', each) for each in (before, line)):
-            missing = (empty + 1) // pitch - 1
-            yield from ["!"] * missing if missing > 2 else ()
-            skipped += [missing] * (0 < missing <= 2)
-        empty, before = 0, line
-        yield line
-
-
-def _separator(line: str) -> str:
-    def readable(separator: str) -> float:
-        row = split(_LIST.sub("0", line)[:2000], separator)
-        fair = sum(kind_of(cell) != "text" or not re.search(r"\d", cell) for cell in row)
-        return fair / len(row) if len(row) > 1 else 0
-
-    best = max("\t;|,", key=readable)
-    return best if readable(best) >= readable(WHITESPACE) or (readable(best) and _LIST.search(line)) else WHITESPACE
 
 
 def _row(line: str, separator: str) -> _Row:

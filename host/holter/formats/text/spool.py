@@ -6,7 +6,8 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, pairwise
+from statistics import median
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Spool:
         self.strays = 0  # lines that are no sample
         self.garbled = 0  # samples that cannot be read, and are gaps
         self.example = ""  # the first of either
+        self.skipped = 0  # empty rows, too few together to be a gap
         self._layout, self._columns, self._timed = layout, list(columns), timed
         self._stamped, self._names = stamped, names
         self._flags = {column for column in columns if layout.kinds[column] != "number" and lead_state(names[column])}
@@ -38,7 +40,9 @@ class Spool:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def add(self, lines: Iterator[str]) -> None:
+    def add(self, lines: Iterator[str], top: list[str]) -> None:
+        """Parse `lines`, of which the first are `top`."""
+        lines = lines if self._timed else self._with_gaps(lines, top)
         while batch := list(islice(lines, max(1, _BATCH_CELLS // len(self._layout.kinds)))):
             if (values := self._parse_plain(batch)) is None:
                 values = np.array(list(filter(None, map(self._parse, batch))), np.float64)  # None becomes NaN
@@ -48,6 +52,25 @@ class Spool:
     def read(self, first: int, past: int) -> Values:
         self._file.seek(8 * len(self._columns) * first)
         return np.frombuffer(self._file.read(8 * len(self._columns) * (past - first))).reshape(past - first, -1)
+
+    def notices(self) -> Iterator[str]:
+        faults = [f"{self.strays:,} lines that are not samples are skipped"] if self.strays else []
+        faults += [f"{self.garbled:,} rows that cannot be read are gaps"] if self.garbled else []
+        if faults:
+            yield f"{' and '.join(faults)}; the first is {self.example!r}"
+        if self.skipped:
+            yield f"{self.skipped:,} empty rows are skipped; write NaN where a sample is missing"
+
+    def _with_gaps(self, lines: Iterator[str], top: list[str]) -> Iterator[str]:
+        """Mark three or more empty rows as a gap. Fewer are more likely to be spacing, as all of `top` may have."""
+        first, every = (((at, line) for at, line in enumerate(each) if line.strip(" \t,;|")) for each in (top, lines))
+        pitch = int(median([later - at for (at, _), (later, _) in pairwise(first)] or [1]))
+        for (at, before), (later, line) in pairwise(chain([(0, "")], every)):
+            missing = (later - at) // pitch - 1
+            if missing > 0 and all(re.match(r'\s*"?[-+−.\d]', each) for each in (before, line)):
+                yield from ["!"] * missing if missing > 2 else ()
+                self.skipped += missing if missing <= 2 else 0
+            yield line
 
     def _parse_plain(self, lines: Sequence[str]) -> Values | None:
         """Parse lines that hold nothing but bare numbers, quickly; None if they hold more."""
@@ -97,9 +120,9 @@ class Spool:
     def _value(self, row: list[str], column: int) -> float | None:
         if self._layout.kinds[column] == "clock" and row[column]:
             return self._clock(row[column])
-        return (
-            cells.flag(row[column], self._names[column]) if column in self._flags else self._layout.number(row, column)
-        )
+        if column in self._flags:
+            return cells.flag(row[column], self._names[column])
+        return self._layout.number(row, column)
 
     def _clock(self, cell: str) -> float | None:
         """Return seconds that go on rising past midnight, past the hour of `mm:ss`, and through a change of zone."""

@@ -41,7 +41,7 @@ def read(path: Path, hints: Hints) -> Source:
             tables = [sheet for sheet, count in filled.items() if count and 2 * count >= max(filled.values())]
             if not tables:
                 raise HolterError(f"no sheet of {path} has rows of numbers")
-            sheet = next((each for each in tables if terms.kind(each.title, "") == "ecg"), tables[0])
+            sheet = next((each for each in tables if terms.is_ecg(each.title)), tables[0])
             source = from_lines(path, _lines(path, sheet), "workbook", hints)
     others = [f"{path.name} has {len(tables)} sheets of numbers, and only '{sheet.title}' is read"] * (len(tables) > 1)
     return replace(source, notices=(*others, *source.notices))

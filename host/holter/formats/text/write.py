@@ -41,10 +41,7 @@ def _cells(lead: Lead, counts: Counts) -> list[str]:
     distinct, where = np.unique(counts, return_inverse=True)
 
     def cell(count: int) -> str:
-        if count == INVALID:
-            return ""
-        return (
-            f"{(count - lead.zero) / lead.gain:.{decimals}f}".rstrip("0").rstrip(".") if lead.calibrated else str(count)
-        )
+        millivolts = f"{(count - lead.zero) / lead.gain:.{decimals}f}".rstrip("0").rstrip(".")
+        return "" if count == INVALID else millivolts if lead.calibrated else str(count)
 
     return np.array([cell(count) for count in distinct.tolist()], object)[where].tolist()
