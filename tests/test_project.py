@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from functools import cache
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -22,18 +23,27 @@ ROOT = Path(__file__).parent.parent
 
 PACKAGES = {path.parent.name: path.parent for path in ROOT.glob("*/holter*/__init__.py")}
 LAYERS = ["holterfw", "holtercc", "holtermpy", "holtersim", "holter", "holterlab"]  # each imports those before it
+BLOCKS = ("body", "orelse", "handlers", "finalbody", "cases")
+providers = cache(packages_distributions)
 FLOOR = {"_lazy", "base", "errors"}  # of `holter`
 
 
+@cache
+def imported_by(path):
+    """Every dotted name that a file imports, however late. `from a import b` gives a.b."""
+    found, statements = [], ast.parse(path.read_text(encoding="utf-8")).body
+    for node in statements:  # which grows by the statements within each: no expression holds an import
+        statements += (inner for part in BLOCKS for inner in getattr(node, part, ()))
+        if isinstance(node, ast.Import):
+            found += (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            found += (f"{node.module}.{alias.name}" for alias in node.names)
+    return found
+
+
 def imports(folder):
-    """Yield every dotted name that a folder's code imports, however late. `from a import b` gives a.b."""
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{path} has a relative import"
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [name for path in folder.rglob("*.py") for name in imported_by(path)]
 
 
 def packages_imported(folder):
@@ -52,9 +62,7 @@ def test_imports_run_one_way(package):
 
 
 def test_the_firmware_imports_no_library_and_the_simulator_no_file_format():
-    assert not packages_imported(PACKAGES["holterfw"]) & {*packages_distributions(), "holtercc", "holtermpy"} - {
-        "holterfw"
-    }
+    assert not packages_imported(PACKAGES["holterfw"]) & {*providers(), "holtercc", "holtermpy"} - {"holterfw"}
     assert not packages_imported(PACKAGES["holtersim"]) & {"wfdb", "edfio"}
 
 
@@ -96,13 +104,12 @@ def test_every_import_is_declared():
     for_tests = set(map(plain, extras.pop("dev")))
     for_users = {plain(each) for listed in (project["dependencies"], *extras.values()) for each in listed}
     own = {*LAYERS, *sys.stdlib_module_names, *(path.stem for path in (ROOT / "tests").rglob("*.py"))}
-    providers = packages_distributions()
     folders = {PACKAGES[package]: for_users for package in LAYERS[1:]} | {ROOT / "tests": for_users | for_tests}
     undeclared = {
         f"{name} in {folder.name}"
         for folder, declared in folders.items()
         for name in packages_imported(folder) - own
-        if not declared & set(map(plain, providers.get(name, [name])))
+        if not declared & set(map(plain, providers().get(name, [name])))
     }
     assert undeclared == set()
 

@@ -21,6 +21,7 @@ from holter.view import averages, beats, changes, given, overview, place, trace
 from holter.view.guard import PRINT_POLICY
 from holter.view.harm import Question
 from holter.view.review import Review, Stale
+from holter.view.worker import FAULT
 from holtercc import CompileError
 
 _PAGE = Path(__file__).parent / "page"
@@ -96,7 +97,7 @@ def _file_name(ending: str) -> str:
 @routes.app_errorhandler(HTTPException)
 def _refuse(error: Exception) -> flask.Response:
     if isinstance(error, HTTPException):
-        return flask.Response(error.name, error.code, mimetype="text/plain")
+        return flask.Response(FAULT if error.code == 500 else error.name, error.code, mimetype="text/plain")
     return flask.Response(str(error), _STATUS.get(type(error), 400), mimetype="text/plain")
 
 

@@ -16,6 +16,8 @@ from holter.dump import Recording, read
 from holter.errors import HolterError
 from holtercc import CompileError
 
+FAULT = "a fault in microholter stopped this; its traceback is in the terminal that runs `holter view`"
+
 
 def second_reading(recording: Recording, progress: Progress, left_out: tuple[int, ...]) -> Reading:
     """Return the host's reading without any edits, and leave it in the cache."""
@@ -48,6 +50,9 @@ def _work(path: Path, left_out: tuple[int, ...], pipe: Connection) -> None:
             reading = second.automatic(recording, lambda done: pipe.send(float(done)), left_out)
         except (HolterError, CompileError, OSError) as error:
             pipe.send(str(error))
+        except Exception as error:
+            pipe.send("the computer is out of memory" if isinstance(error, MemoryError) else FAULT)
+            raise
         else:
             cache.keep(recording, reading)
             pipe.send(reading)

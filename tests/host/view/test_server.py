@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import multiprocessing
 import os
 import re
 import socket
@@ -284,6 +285,18 @@ def test_the_devices_reading_is_shown_until_the_second_is_made_or_fails(dump, mo
     review.read_again()
     status = tab.ask("api/status").json
     assert (status["progress"], status["obstacle"].endswith("no luck")) == (None, True)
+
+
+def test_a_crash_tells_the_page_where_its_traceback_is(dump, tab, review, monkeypatch, caplog):
+    monkeypatch.setattr(review, "state", lambda: 1 / 0)
+    assert tab.ask("api/findings").text == worker.FAULT and "ZeroDivisionError" in caplog.text
+    monkeypatch.setattr(worker.second, "automatic", lambda *_: 1 / 0)
+    monkeypatch.setattr(worker.signal, "signal", lambda *_: None)
+    monkeypatch.setattr(worker.os, "nice", lambda _: None, raising=False)
+    ours, theirs = multiprocessing.Pipe()
+    with pytest.raises(ZeroDivisionError):
+        worker._work(dump, (), theirs)
+    assert ours.recv() == worker.FAULT
 
 
 def test_what_goes_out_is_what_the_commands_write(dump, tab, cli, tmp_path):
