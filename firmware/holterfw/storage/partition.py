@@ -17,28 +17,45 @@ _READS_BETWEEN_IDLES = const(128)  # about 60 ms, which with the slowest erase i
 _READ_BYTES = const(128)  # four times MicroPython's, for a quarter of the reads. Three caches take four times this each
 _IOCTL_BLOCK_COUNT = const(4)
 _IOCTL_BLOCK_ERASE = const(6)
+_FAILED = const(-5)  # EIO, as littlefs takes it
 
 
 class Partition:
-    """Calls `idle()` before each erase, and after every so many reads."""
+    """Calls `idle()` before each erase, and after every so many reads.
+
+    A failure of the flash is returned, and never raised. An exception would jump out of littlefs, which then keeps a
+    file that it could not close on its list, and crashes on that once it has been collected.
+    """
 
     def __init__(self) -> None:
         self.idle: Callable[[], None] | None = None
-        self.writeblocks = bdev.writeblocks
         self._reads = 0
 
-    def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
+    def readblocks(self, block: int, buffer: bytearray, offset: int) -> int:
         """Fill `buffer` from the flash."""
         self._reads += 1
         if self._reads == _READS_BETWEEN_IDLES:
             self._pause()
-        bdev.readblocks(block, buffer, offset)
+        try:
+            return bdev.readblocks(block, buffer, offset)
+        except OSError:
+            return _FAILED
+
+    def writeblocks(self, block: int, buffer: bytearray, offset: int) -> int:
+        """Write into a block that has been erased."""
+        try:
+            return bdev.writeblocks(block, buffer, offset)
+        except OSError:
+            return _FAILED
 
     def ioctl(self, operation: int, argument: int) -> int:
         """Erase a block, or tell the geometry."""
         if operation == _IOCTL_BLOCK_ERASE:
             self._pause()
-        return bdev.ioctl(operation, argument)
+        try:
+            return bdev.ioctl(operation, argument)
+        except OSError:
+            return _FAILED
 
     def _pause(self) -> None:
         self._reads = 0
