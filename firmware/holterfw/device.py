@@ -66,7 +66,7 @@ def _fitted(settings: dict, room: int) -> dict:
     return fitted
 
 
-def _fill_holes(top: int) -> int:
+def fill_holes(top: int = _ABOVE_THE_HEAP) -> int:
     """Drop garbage into the heap's holes below the address `top`, and return the address below which there are none.
 
     A large function takes its frame from the heap at each call, and searches for room from the lowest hole on, however
@@ -162,14 +162,14 @@ class Device:
         history = recorder.history
         nap = 1
         gc.collect()
-        top = _fill_holes(_ABOVE_THE_HEAP)
+        top = fill_holes()
         self._button.pressed()  # from before the recording, or the pin's own rise to its pull-up
         try:
             while not (sink.full or self._stopped):
                 self._watchdog.feed()
                 source.wait(nap)  # the first starts the front end, still at full speed
                 self._power.save()
-                top = _fill_holes(top)
+                top = fill_holes(top)
                 recorder.poll()
                 if self._button.pressed():
                     recorder.mark()

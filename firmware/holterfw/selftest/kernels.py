@@ -4,6 +4,7 @@ import gc
 import hashlib
 import time
 
+from holterfw.device import fill_holes
 from holterfw.power import set_clock
 from holterfw.recorder import Recorder
 
@@ -18,7 +19,7 @@ class _Ends:
     def __init__(self, pattern: "Pattern", samples: int) -> None:
         self.ended = False
         self.digest = hashlib.sha256()
-        self.spent = 0
+        self.spent = self.top = 0
         self._pattern = pattern
         self._left = samples
 
@@ -27,6 +28,7 @@ class _Ends:
         self._pattern.fill(block, count)
         self._left -= count
         self.ended = not self._left
+        self.top = fill_holes(self.top)  # as the main loop does, or the time would hang on where they happen to lie
         self.spent += time.ticks_diff(time.ticks_us(), began)
         return count
 
@@ -48,6 +50,7 @@ def record(settings: dict, pattern: "Pattern", samples: int) -> tuple[bytes, int
     ends = _Ends(pattern, samples)
     recorder = Recorder(settings, ends, ends)  # type: ignore[arg-type]
     gc.collect()
+    ends.top = fill_holes()
     began, ends.spent = time.ticks_us(), 0
     recorder.run()
     return ends.digest.digest(), time.ticks_diff(time.ticks_us(), began) - ends.spent
