@@ -3,15 +3,18 @@
 import io
 import json
 
+import numpy as np
 import pytest
 
 import holter
+from boardrig import make
 from holter import boards, synthetic
 from holter.boards import ram
 from holter.device import build
 from holter.errors import HolterError, command_line
 from holter.simulate import emulate
 from holtersim import Machine
+from holtersim.fast import memory
 from rig import settings_for
 
 MOST_FOR_A_PICO = 160 * 1024
@@ -22,6 +25,16 @@ PICO_W_HEAP = 205_568
 def test_every_boards_default_leaves_a_tenth_of_its_heap(board):
     firmware, _ = build.configure(board)
     assert ram.footprint(firmware.board, firmware.settings).free_share >= 0.1
+
+
+@pytest.mark.parametrize("board", ["pico-sd", "healthypi5", "pico-ads1292r", "esp32"])
+def test_a_front_end_declares_the_bytes_that_its_running_driver_holds(board):
+    model, held = make(board, 1, millivolts=np.zeros((99, len(boards.load(board).leads)))), []
+    boot = next(model.boots())
+    boot.watch = lambda recorder: held.append(boot.cpu.ram_bytes(boot.device, recorder)) or True
+    boot.run()
+    counted = held[0] + memory.unmodelled_bytes(model.settings["board"])
+    assert ram.footprint(boards.load(board), model.settings).ram_bytes == pytest.approx(counted, abs=500)
 
 
 @pytest.mark.parametrize(

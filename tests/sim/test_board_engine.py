@@ -84,5 +84,7 @@ def test_a_short_day_between_two_pulls(pico_image, tmp_path):
     assert 0.002 < figures["longest_collection_seconds"] < 0.05
 
 
-def test_the_prices_are_what_the_board_engine_measures(pico_image):
-    assert engines.measure_costs(pico_image) == costs.measured()
+@pytest.mark.parametrize(("chip", "build"), [("rp2040", "RPI_PICO"), ("rp2040-w", "RPI_PICO_W")])
+def test_the_prices_are_what_the_board_engine_measures(chip, build, pico_image, stock_image):
+    image = pico_image if build == "RPI_PICO" else stock_image(build)
+    assert engines.measure_costs(image, chip) == costs.measured(chip)

@@ -7,7 +7,7 @@ from holter import synthetic
 from holter.errors import HolterError
 from holtermpy import mpy
 from holtersim import SimulationError
-from holtersim.fast import costs, tables
+from holtersim.fast import tables
 from thumbrig import WFI_FOR_EVER, program
 
 pytest.importorskip("rp2040py")
@@ -39,13 +39,6 @@ def test_firmware_that_never_records_is_given_up():
     table = {"frontend": {"driver": "file"}, "storage": {"driver": "flash"}, "pins": {}}
     with pytest.raises(SimulationError, match="it hangs"):
         record(EmulatedBoard(program(*WFI_FOR_EVER), table), dict, 1)
-
-
-def test_every_cost_has_a_probe():
-    from holtersim.board.rp2040 import probes
-
-    assert set(probes.STATEMENTS) == set(costs.Kind)
-    assert set(costs.measured().kinds) == {kind.name.lower() for kind in costs.Kind}
 
 
 def test_a_search_passes_a_whole_full_table_and_stops_at_an_empty_slot():

@@ -8,18 +8,9 @@ from holtersim.fast.costs import Kind, Price, Prices
 from holtersim.fast.writing import Appending
 
 SOURCE = """
-from binascii import crc32
 class Plain:
     def __init__(self):
         self.one = self.two = 1
-    def store(self):
-        self.one = 2
-class Guarded(Plain):
-    @property
-    def three(self):
-        return 3
-def guarded_store():
-    guarded.one = 2
 def reads(turns):
     for _ in range(turns):
         x = plain.two
@@ -27,22 +18,12 @@ def either(a):
     return a or plain.two
 def garbage(view):
     return view[1:2]
-def copies(to, data):
-    to[:] = data
-def checks(data):
-    return crc32(data)
-def tests(values):
-    for value in values:
-        if value:
-            pass
-def tests_late():
-    tests([None] * 9 + [plain])
 def chooses(a, b):
     if a or b:
         x = 1
     else:
         x = 2
-plain, guarded = Plain(), Guarded()
+plain = Plain()
 """
 
 
@@ -69,29 +50,14 @@ def test_a_name_is_sought_once_and_then_remembered(incurred):
     assert incurred(Kind.SEARCH, "reads", 50) == incurred(Kind.SEARCH, "reads", 1) > 0
 
 
-def test_a_property_makes_every_store_dearer(incurred):
-    assert [incurred(kind, "guarded_store") for kind in (Kind.SET_GUARDED, Kind.SET_ATTRIBUTE)] == [1, 0]
-
-
 def test_an_operand_that_is_skipped_costs_nothing(incurred):
     assert [incurred(Kind.ATTRIBUTE, "either", first) for first in (0, 1)] == [1, 0]
 
 
-def test_a_copy_and_a_crc_cost_by_their_bytes(incurred):
-    words = memoryview(bytearray(640)).cast("i")
-    assert [incurred(Kind.COPY_BLOCK, "copies", data, data) for data in (words, words[:16], [0] * 8)] == [40, 4, 2]
-    assert [incurred(Kind.CRC_BLOCK, "checks", bytes(size)) for size in (0, 1600)] == [0, 100]
-
-
 def test_branches_go_as_the_compiler_lays_them_out(incurred):
-    kinds = (Kind.BRANCH_IF_TRUE, Kind.BRANCH, Kind.JUMP)
-    assert [incurred(kind, "chooses", 1, 0) for kind in kinds] == [1, 0, 1]
-    assert [incurred(kind, "chooses", [], None) for kind in kinds] == [1, 1, 0]
-
-
-def test_only_an_instance_is_dear_to_test_even_if_it_comes_late(incurred):
-    assert incurred(Kind.TRUTH, "tests", [0, [], None]) == 0
-    assert incurred(Kind.TRUTH, "tests_late") > 0
+    kinds = (Kind.BRANCH, Kind.JUMP)
+    assert [incurred(kind, "chooses", 1, 0) for kind in kinds] == [1, 1]
+    assert [incurred(kind, "chooses", [], None) for kind in kinds] == [2, 0]
 
 
 def test_an_append_after_a_sync_pays_for_the_copy_of_its_block(tmp_path):
@@ -124,5 +90,7 @@ def test_garbage_pays_its_share_of_a_collection(incurred):
     assert incurred(Kind.SLICE, "garbage", view, price=price, collection=(1_000_000, 1), free_heap=16_000) == 2000
 
 
-def test_the_prices_are_stored_as_they_are_read():
-    assert costs.measured().text() == costs.PATH.read_text(encoding="utf-8")
+@pytest.mark.parametrize("chip", costs.PATHS)
+def test_every_kind_has_a_price_and_they_are_stored_as_they_are_read(chip):
+    assert list(costs.measured(chip).kinds) == [kind.name.lower() for kind in Kind]
+    assert costs.measured(chip).text() == costs.PATHS[chip].read_text(encoding="utf-8")

@@ -65,4 +65,4 @@ def test_the_estimate_counts_what_is_flashed_and_what_the_running_firmware_holds
     boot, held = next(model.boots()), []
     boot.watch = lambda recorder: held.append(boot.cpu.ram_bytes(boot.device, recorder)) or True
     boot.run()
-    assert taken.ram_bytes == pytest.approx(held[0] + memory.UNMODELLED_BYTES, rel=0.03)
+    assert taken.ram_bytes == pytest.approx(held[0] + memory.unmodelled_bytes(firmware.board.table), rel=0.03)

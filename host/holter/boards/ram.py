@@ -15,12 +15,10 @@ from holtermpy.mpy import firmware_root
 from holtersim import Machine
 from holtersim.fast import memory, split_heap
 
-# Bytes beside the recorder's, measured on the board engine. A test holds the sum to it for every board.
-_MAIN_LOOP = 14_000  # with the link, the controls, the settings and the open file
-_SAMPLING = 2_500  # what every driver shares, to hold its count against time
-_CARD = 5_500  # its driver and FAT
-_LARGE_SECTOR = 3_584  # more on an ESP32, whose FAT has room for a sector of 4 KB
-_PLAYER = 1_000  # the front end that plays a file
+_BUILT_IN = ("esp32", "flashbdev", "machine", "os", "rp2", "select", "sys", "uctypes", "vfs")  # that drivers import
+
+# Bytes, measured on the board engine.
+_PLAYER = 2_500  # the objects of the front end that plays a file, and of the main loop
 _INTERPRETER = 4_500  # what MicroPython has before any program runs, most of it for the file system
 _QUEUE = 4_096  # the buffer among a front end's bytes
 _HOLES = 2_500  # among the code, that no buffer fits: from 1,750 to 3,750 tells what runs on the board engine
@@ -31,7 +29,7 @@ Settings = dict[str, Any]
 
 
 class Footprint(NamedTuple):
-    """What a recorder loads when it is made. It loads no more later."""
+    """What the firmware has loaded when its recorder is made. It loads no more later."""
 
     modules: list[str]
     ram_bytes: int  # of the heap, for the whole firmware: an estimate
@@ -48,15 +46,28 @@ class Footprint(NamedTuple):
         return 1 - (self.ram_bytes + _INTERPRETER) / self.heap_bytes
 
 
+class _Absent:
+    """Stands for a module of MicroPython's, in a driver that is loaded and never run."""
+
+    def __getattr__(self, name: str) -> None:
+        return None
+
+
 def footprint(board: Board, settings: Settings) -> Footprint:
-    """Make a recorder with these settings, and see what the whole firmware takes on a board."""
+    """Count the whole firmware as the fast engine does: make a recorder, and load the main loop and the drivers.
+
+    A driver cannot be started without its chip, so the bytes of its objects are those that its front end declares.
+    """
     machine = Machine(kernels="python")
     recorder = machine.load("holterfw.recorder").Recorder(settings, None, io.BytesIO())
-    ram_bytes = machine.ram_bytes(recorder) - (0 if board.mcu.code_in_heap else machine.kernel_bytes())
-    ram_bytes += _MAIN_LOOP + (_SAMPLING + board.afe.ram_bytes if _has_front_end(settings) else _PLAYER)
-    if board.capacity is None:
-        ram_bytes += _CARD + _LARGE_SECTOR * (board.mcu.family in split_heap.LAYOUTS)
-    modules = list(machine.modules)
+    machine.modules |= dict.fromkeys(_BUILT_IN, _Absent())
+    has_front_end = _has_front_end(settings)
+    for name in ("holterfw.device", "holterfw.link", *board.modules):
+        machine.load(name if has_front_end or name != board.afe.module else "holterfw.frontends.file")
+    ram_bytes = machine.ram_bytes(recorder) + memory.unmodelled_bytes(board.table)
+    ram_bytes += board.afe.ram_bytes if has_front_end else _PLAYER
+    ram_bytes -= 0 if board.mcu.code_in_heap else machine.kernel_bytes()
+    modules = [name for name in machine.modules if name.startswith(mpy.PACKAGE)]
     if board.mcu.code_in_heap:
         return Footprint(modules, ram_bytes, board.mcu.ram_bytes)
 
@@ -69,9 +80,8 @@ def footprint(board: Board, settings: Settings) -> Footprint:
 
 
 def kernel_sizes(board: Board, modules: list[str]) -> list[int]:
-    """Return the bytes of each kernel in some modules and in a board's drivers, as compiled for its chip."""
-    names = [*modules, "holterfw.frontends.queue", *board.modules]
-    stems = (firmware_root().joinpath(*name.split(".")) for name in names if name.startswith(mpy.PACKAGE))
+    """Return the bytes of each kernel in some modules, as compiled for a board's chip."""
+    stems = (firmware_root().joinpath(*name.split(".")) for name in modules)
     paths = (stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py") for stem in stems)
     return [len(code) for path in paths for code in mpy.parse(mpy.compile_module(path, board.mcu.architecture)).kernels]
 

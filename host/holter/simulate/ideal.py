@@ -23,6 +23,6 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
         realtime=request.realtime,
         profile=request.profile,
         free_heap=request.free_heap,
-        prices=prices(board.mcu.family, board.clock_hz),
+        prices=prices(board.mcu.name, board.clock_hz),
     )
     return Recorded(run)

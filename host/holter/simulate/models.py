@@ -12,11 +12,12 @@ from holter.errors import HolterError
 from holter.simulate.engines import NewDump, Recorded, in_words, on_battery, unsampled
 from holter.simulate.request import Request, at_electrodes
 from holtersim import Cycles, Run
-from holtersim.fast.memory import UNMODELLED_BYTES
+from holtersim.fast.memory import unmodelled_bytes
 from holtersim.fast.models.board import SimulatedBoard
 from holtersim.fast.models.boot import Boot
 from holtersim.fast.profiler import Profiler
 from holtersim.fast.run import since
+from holtersim.fast.xtensa import prices
 
 
 def simulated(
@@ -25,7 +26,8 @@ def simulated(
     """Return the model of a board with its firmware on it, and by default nothing else."""
     if more.get("free_bytes") is None:
         more["free_bytes"] = board.free_bytes
-    return SimulatedBoard(settings, millivolts, board.frontend["band_hz"], **more)
+    worn = prices(board.mcu.name, settings["board"].get("battery_hz", board.clock_hz))
+    return SimulatedBoard(settings, millivolts, board.frontend["band_hz"], prices=worn, **more)
 
 
 class _Meter:
@@ -52,12 +54,12 @@ class _Meter:
             self.profiler.keep(self._boot.cpu.signal_seconds)
         return self._boot.states[-1] == "full"
 
-    def run(self, lost: int, clock_hz: int) -> Run:
+    def run(self, lost: int, board: Board) -> Run:
         cpu, recorder = self._boot.cpu, next(iter(self._boot.recorders.values()))
         modules, ram = since(self._start_up, cpu.cycles()), cpu.ram_bytes(self._boot.device, recorder)
-        ram += UNMODELLED_BYTES
+        ram += unmodelled_bytes(board.table)
         profile = self.profiler.profile if self.profiler else None
-        return Run(recorder.time, lost, clock_hz, modules, self._worst, recorder.history.step, ram, profile)
+        return Run(recorder.time, lost, board.clock_hz, modules, self._worst, recorder.history.step, ram, profile)
 
 
 def record(request: Request, new_dump: NewDump) -> Recorded:
@@ -82,5 +84,5 @@ def record(request: Request, new_dump: NewDump) -> Recorded:
     dumps = [new_dump() for _ in names]
     for name, dump in zip(names, dumps, strict=True):
         dump.writelines(model.volume().chunks(name))
-    run, writing = meter.run(unsampled(dumps[0]), board.clock_hz), model.injector.writing_share(boot.cpu)
+    run, writing = meter.run(unsampled(dumps[0]), board), model.injector.writing_share(boot.cpu)
     return Recorded(run, warnings, on_battery(request, run, dumps[0], writing))

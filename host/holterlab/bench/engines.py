@@ -9,6 +9,7 @@ import typer
 
 from holter.base import files
 from holter.base.progress import Progress
+from holter.boards.chips import CHIPS
 from holter.cli import common
 from holter.device import stock, uf2
 from holter.dump import codecs
@@ -112,27 +113,26 @@ def run(
     }
 
 
-def measure_costs(image: Path | None) -> costs.Prices:
-    """Measure each of the fast engine's prices on the board engine."""
+def measure_costs(image: Path | None, chip: str = "rp2040") -> costs.Prices:
+    """Measure each of the fast engine's prices for a chip's MicroPython, on the board engine."""
+    check_choice("--chip", chip, costs.PATHS)
     emulate.require_emulator()
     from holtersim.board.rp2040 import probes
 
-    return probes.measure(uf2.write(stock.pages(image)))
+    return probes.measure(uf2.write(stock.pages(image, CHIPS[chip].image)), radio=bool(CHIPS[chip].named_leds))
 
 
-def costs_against(measured: costs.Prices) -> list[Row]:
+def costs_against(measured: costs.Prices, chip: str = "rp2040") -> list[Row]:
     """Return a row for each price: as the fast engine has it, and as measured."""
-    from holtersim.board.rp2040.probes import STATEMENTS
-
     return [
         {
             "name": kind.name.lower().replace("_", " "),
-            "statement": " ".join(statement.split()),
-            "table": costs.measured().cycles(kind),
+            "statement": " ".join(kind.statement.split()),
+            "table": costs.measured(chip).cycles(kind),
             "measured": measured.cycles(kind),
             "flash_words": sum(count for _, count in measured.kinds[kind.name.lower()].flash),
         }
-        for kind, (statement, _) in STATEMENTS.items()
+        for kind in costs.Kind
     ]
 
 
@@ -206,11 +206,12 @@ def bench_costs(
     ] = None,
     force: common.Force = False,
     as_json: common.Json = False,
+    chip: Annotated[str, typer.Option(metavar="NAME", help="Whose MicroPython: rp2040, or rp2040-w.")] = "rp2040",
 ) -> None:
     """Measure on the board engine each price from which the fast engine estimates cycles."""
     files.refuse_overwrite([output] if output else [], force)
-    measured = measure_costs(image)
-    rows = costs_against(measured)
+    measured = measure_costs(image, chip)
+    rows = costs_against(measured, chip)
     if output:
         with files.created(output, force) as draft:
             draft.write_text(measured.text(), encoding="utf-8")

@@ -10,30 +10,26 @@ from holtermpy import mpy
 from holtersim.fast.costs import Kind
 
 # The globals of an instrumented module. TRACE(run) notes a run of operations. SEE(key, subject), which returns the
-# subject, shows what some of them work on; SEEN[key] says that it has been shown. SIZED(kind, data), which returns
-# the data, notes its length.
-GLOBALS = TRACE, SEE, SEEN, SIZED = "__trace__", "__see__", "__seen__", "__sized__"
+# subject, shows whose attributes some of them seek; SEEN[key] says that it has been shown.
+GLOBALS = TRACE, SEE, SEEN = "__trace__", "__see__", "__seen__"
 
 _STRAIGHT = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Expr, ast.Pass)
 _LEAVING = (ast.Return, ast.Raise, ast.Break, ast.Continue)
 _INNER_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _SCOPES = (ast.Module, ast.ClassDef, ast.FunctionDef, *_INNER_SCOPES)
 _STACK_FRAME_WORDS = 11  # VM_MAX_STATE_ON_STACK: a larger frame is taken from the heap at each call
-_OPERATORS: dict[type[ast.AST], Kind] = {
+_OPERATORS: dict[type[ast.AST], Kind] = {  # any other is a comparison
     **dict.fromkeys((ast.Add, ast.Sub), Kind.ADD),
-    ast.LShift: Kind.LEFT_SHIFT,
-    ast.RShift: Kind.RIGHT_SHIFT,
-    **dict.fromkeys((ast.BitAnd, ast.BitOr, ast.BitXor), Kind.BITWISE),
-    **dict.fromkeys((ast.Mult, ast.Pow), Kind.MULTIPLY),
-    **dict.fromkeys((ast.FloorDiv, ast.Mod, ast.Div), Kind.DIVIDE),
-    **dict.fromkeys((ast.Eq, ast.NotEq, ast.In, ast.NotIn), Kind.EQUALITY),
-    **dict.fromkeys((ast.Is, ast.IsNot), Kind.IDENTITY),
-    **dict.fromkeys((ast.Lt, ast.LtE, ast.Gt, ast.GtE), Kind.COMPARE),
+    **dict.fromkeys((ast.BitAnd, ast.BitOr, ast.BitXor, ast.LShift, ast.RShift), Kind.BITWISE),
+    **dict.fromkeys((ast.Mult, ast.Pow, ast.FloorDiv, ast.Mod, ast.Div), Kind.MULTIPLY),
+    **dict.fromkeys((ast.Is, ast.IsNot), Kind.UNARY),
 }
-_BUILTIN_CALLS = {"abs": Kind.ABS, "min": Kind.MIN_OR_MAX, "max": Kind.MIN_OR_MAX}
-_BUILTIN_CALLS |= dict.fromkeys(("len", "int", "bool", "divmod", "isinstance", "memoryview", "range", "sum"), Kind.LEN)
-_BUILTIN_CALLS |= {"crc32": Kind.LEN, "enumerate": Kind.ENUMERATE, "zip": Kind.ENUMERATE}
-_IN_RAM = (Kind.LOCAL, Kind.CONSTANT, Kind.FRAME_WORD)  # these touch next to no flash, so their order does not matter
+_BUILTIN_CALLS = {
+    **dict.fromkeys(("abs", "len", "int", "bool", "divmod", "isinstance", "memoryview", "range", "sum"), Kind.LEN),
+    **dict.fromkeys(("min", "max"), Kind.MIN_OR_MAX),
+    **dict.fromkeys(("enumerate", "zip"), Kind.ENUMERATE),
+}
+_IN_RAM = (Kind.LOCAL, Kind.CONSTANT)  # these touch next to no flash, so their order does not matter
 
 
 @dataclass
@@ -127,11 +123,12 @@ class _Tracer:
         self._run: list[Operation] = []
 
     def instrument(self, code: bytes) -> None:
-        function, frame_words = self._function, mpy.frame_words(code)
+        function, place = self._function, _at(self._function)
         first = int(ast.get_docstring(function) is not None)
-        entry = [Operation(Kind.FUNCTION), Operation(Kind.FRAME_WORD, times=frame_words)]
-        entry += [Operation(Kind.LARGE_FRAME)] * (frame_words > _STACK_FRAME_WORDS)
-        place = _at(function)
+        entry = [
+            Operation(Kind.FUNCTION),
+            *[Operation(Kind.LARGE_FRAME)] * (mpy.frame_words(code) > _STACK_FRAME_WORDS),
+        ]
         subject = ast.Name(self._self, ast.Load(), **place) if self._self else ast.Constant(None, **place)
         shown = ast.Expr(_shown(self._entry_key, subject), **place)
         function.body[first:] = [shown, *self._block(function.body[first:], entry)]
@@ -177,7 +174,7 @@ class _Tracer:
         each_turn: list[Operation] = []
         self._run = each_turn
         if isinstance(statement, ast.While) and not self._folded(statement.test):  # the test comes after the body
-            statement.test = self._apart(statement.test, branch_if=True)
+            statement.test = self._apart(statement.test, is_test=True)
         elif isinstance(statement, ast.If) and statement.orelse and not isinstance(statement.body[-1], _LEAVING):
             self._do(Kind.JUMP)
         elif isinstance(statement, ast.For):
@@ -191,13 +188,10 @@ class _Tracer:
                 if (block := getattr(owner, part, None)) and not isinstance(owner, _SCOPES):
                     setattr(owner, part, self._block(block, each_turn if part == "body" else []))
 
-    def _apart(self, node: ast.expr, branch_if: bool | None = None, before: Iterable[Kind] = ()) -> ast.expr:
+    def _apart(self, node: ast.expr, is_test: bool = False, before: Iterable[Kind] = ()) -> ast.expr:
         """Return a value or a condition that may be skipped or repeated, with its own note: `TRACE(run) or node`."""
         outer, self._run = self._run, list(map(Operation, before))
-        if branch_if is None:
-            self._value(node)
-        else:
-            node = self._test(node, branch_if)
+        (self._test if is_test else self._value)(node)
         noted, self._run = self._traced(self._run, node), outer
         return ast.BoolOp(ast.Or(), [noted, node], **_at(node))
 
@@ -219,9 +213,6 @@ class _Tracer:
         match node:
             case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=values)) if len(values) <= 3:
                 self._values([*values, *targets])  # no tuple is made
-            case ast.Assign(targets=[ast.Subscript(slice=ast.Slice())]):
-                self._values([node.value, *node.targets])
-                node.value = _call(SIZED, Kind.COPY_BLOCK.value, node.value, node.value)
             case ast.Assign():
                 self._values([node.value, *node.targets])
             case ast.AnnAssign():
@@ -234,12 +225,12 @@ class _Tracer:
                 self._value(node.value)
                 self._run += [Operation(_OPERATORS[type(node.op)]), store]
             case ast.If():
-                node.test = self._test(node.test)
+                self._test(node.test)
             case ast.While() | ast.Break() | ast.Continue():
                 self._do(Kind.JUMP)
             case ast.For(iter=ast.Call(args=limits)) if _calls(node.iter, "range"):
                 self._values(limits)
-                self._do(Kind.JUMP, Kind.COMPARE, Kind.BRANCH_IF_TRUE)  # compiled to a counter, with no call
+                self._do(Kind.JUMP, Kind.COMPARE, Kind.BRANCH)  # compiled to a counter, with no call
             case ast.For():
                 self._value(node.iter)
                 self._do(Kind.ITERATOR)
@@ -248,35 +239,21 @@ class _Tracer:
             case ast.With():
                 self._values(item.context_expr for item in node.items)
 
-    def _test(self, node: ast.expr, branch_if: bool = False) -> ast.expr:
-        """Note a condition, and return it. A `not` only turns the branch round, and a constant needs no branch."""
+    def _test(self, node: ast.expr) -> None:
+        """Note a condition. A `not` only turns the branch round, and a constant needs no branch."""
         match node:
             case ast.UnaryOp(op=ast.Not()):
-                node.operand = self._test(node.operand, not branch_if)
-            case ast.BoolOp(values=[first, *between, last]):
-                settles = isinstance(node.op, ast.Or)
-                node.values = [self._test(first, settles), *(self._apart(value, settles) for value in between)]
-                node.values.append(self._apart(last, branch_if))
+                self._test(node.operand)
+            case ast.BoolOp(values=[first, *others]):
+                self._test(first)
+                node.values[1:] = (self._apart(value, is_test=True) for value in others)
             case _ if not self._folded(node):
                 self._value(node)
-                self._do(Kind.BRANCH_IF_TRUE if branch_if else Kind.BRANCH)
-                if isinstance(node, ast.Name | ast.Attribute):
-                    self._run.append(Operation(Kind.TRUTH, times=0, key=(key := self._new_key())))
-                    return _shown(key, node)
-        return node
+                self._do(Kind.BRANCH)
 
     def _values(self, nodes: Iterable[ast.AST | None]) -> None:
         for node in filter(None, nodes):
             self._value(node)
-
-    def _on_subject(self, node: ast.Attribute | ast.Subscript, kind: Kind, name: str = "") -> None:
-        """Note an operation on `node.value`, and have that shown when the operation first runs."""
-        if name and isinstance(node.value, ast.Name) and node.value.id == self._self:
-            key = self._entry_key
-        else:
-            key = self._new_key()
-            node.value = _shown(key, node.value)
-        self._run.append(Operation(kind, name, key=key))
 
     def _value(self, node: ast.AST) -> None:
         """Note an expression's operations, or those of storing into it."""
@@ -290,34 +267,35 @@ class _Tracer:
                 self._run.append(Operation(Kind.GLOBAL, name, key=self._entry_key))
             case ast.Attribute():
                 self._value(node.value)
-                self._on_subject(node, Kind.SET_ATTRIBUTE if stores else Kind.ATTRIBUTE, node.attr)
+                key = self._entry_key
+                if not (isinstance(node.value, ast.Name) and node.value.id == self._self):
+                    node.value = _shown(key := self._new_key(), node.value)
+                self._run.append(Operation(Kind.SET_ATTRIBUTE if stores else Kind.ATTRIBUTE, node.attr, key=key))
             case ast.Subscript(slice=ast.Slice(lower=lower, upper=upper)):
                 self._values([node.value, lower, upper])
                 self._do(Kind.SET_SLICE if stores else Kind.SLICE)
             case ast.Subscript():
                 self._values([node.value, node.slice])
-                self._on_subject(node, Kind.SET_ITEM if stores else Kind.ITEM)
+                self._do(Kind.SET_ITEM if stores else Kind.ITEM)
             case ast.Call():
                 self._values([node.func, *node.args, *(keyword.value for keyword in node.keywords)])
                 self._do(_BUILTIN_CALLS.get(node.func.id, Kind.CALL) if isinstance(node.func, ast.Name) else Kind.CALL)
-                if _calls(node, "crc32"):
-                    node.args[0] = _call(SIZED, Kind.CRC_BLOCK.value, node, node.args[0])
             case ast.BinOp():
                 self._values([node.left, node.right])
                 self._do(_OPERATORS[type(node.op)])
             case ast.Compare():
                 self._values([node.left, *node.comparators])
-                self._do(*(_OPERATORS[type(operator)] for operator in node.ops))
+                self._do(*(_OPERATORS.get(type(operator), Kind.COMPARE) for operator in node.ops))
             case ast.UnaryOp():
                 self._value(node.operand)
                 self._do(Kind.UNARY)
             case ast.BoolOp():
                 self._test(node)
             case ast.IfExp():
-                node.test = self._test(node.test)
+                self._test(node.test)
                 node.body, node.orelse = self._apart(node.body, before=[Kind.JUMP]), self._apart(node.orelse)
             case ast.Tuple() | ast.List():
                 self._values(node.elts)
-                self._do(Kind.UNPACK if stores else Kind.NEW_LIST if isinstance(node, ast.List) else Kind.SEQUENCE)
+                self._do(Kind.UNPACK if stores else Kind.SEQUENCE)
             case _ if isinstance(node, _INNER_SCOPES):  # the firmware has these only in its start-up
                 self._do(Kind.SEQUENCE)

@@ -1,99 +1,98 @@
 """What the fast engine cannot count and has to estimate: MicroPython's own work, in RP2040 cycles and bytes.
 
-The prices are in costs.json. They are those of stock MicroPython 1.25 on the board engine, where `holter bench costs`
-measures each again with the probe for it in `holtersim.board.rp2040.probes`. None is taken from the firmware.
+The prices are those of a stock image on the board engine, where `holter bench costs` measures them again with
+`holtersim.board.rp2040.probes`. None is taken from the firmware. Each image has a file of its own: the same
+interpreter, linked in another order, can miss the flash cache twice as often.
 """
 
 import json
 from dataclasses import asdict, dataclass, field
-from enum import IntEnum, auto
+from enum import IntEnum
 from functools import cache
 from pathlib import Path
 
-PATH = Path(__file__).with_suffix(".json")
+PATHS = {chip: Path(__file__).with_name("prices") / f"{chip}.json" for chip in ("rp2040", "rp2040-w")}
+
+FORGET = "forget(crowd); "
+"""Each statement is run once before it is timed, so that MicroPython remembers its names. After this it does not."""
+
+_FLUSHES = "for x in range(16): it.write(b'1234'); it.flush()"  # enough for littlefs to compact the folder's log
 
 
 class Kind(IntEnum):
-    """The operations that have a price, without their operands. `bytecode` says which a statement takes."""
+    """The operations that have a price, without their operands. `bytecode` says which of them a statement takes.
 
-    # The runtime's helpers, as a kernel calls them. machine.h knows them by these numbers.
-    INT_ARGUMENT = 0
-    BUFFER_ARGUMENT = auto()
-    TO_OBJECT = auto()
-    SWAP_GLOBALS = auto()
-    CALL_KERNEL = auto()  # with finding it by name
-    FLOOR_DIVIDE = auto()
-    MODULO = auto()
+    Each is given by the statement that measures it, and what `it` is there. A statement may also take other kinds.
+    """
 
-    # Finding a name that MicroPython does not remember the place of. ledger.h knows these by their numbers.
-    SEARCH = auto()
-    SLOT_PASSED = auto()
-    BUILTIN_SEARCH = auto()
+    statement: str
+    subject: str
 
-    LOCAL = auto()
-    CONSTANT = auto()
-    BRANCH = auto()  # that is taken if a value is false
-    BRANCH_IF_TRUE = auto()
-    TRUTH = auto()  # what either costs more if the value is an instance
-    JUMP = auto()
-    ADD = auto()
-    LEFT_SHIFT = auto()
-    RIGHT_SHIFT = auto()
-    BITWISE = auto()
-    MULTIPLY = auto()
-    DIVIDE = auto()
-    COMPARE = auto()
-    EQUALITY = auto()
-    IDENTITY = auto()
-    UNARY = auto()
-    GLOBAL = auto()
-    BUILTIN = auto()
-    ATTRIBUTE = auto()
-    SET_ATTRIBUTE = auto()
-    SET_GUARDED = auto()  # an attribute of an object whose class has a property
-    MODULE_ATTRIBUTE = auto()
-    ITEM = auto()
-    SET_ITEM = auto()
-    LIST_ITEM = auto()
-    SET_LIST_ITEM = auto()
-    TUPLE_ITEM = auto()
-    DICT_ITEM = auto()
-    SLICE = auto()
-    SET_SLICE = auto()
-    COPY_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is stored in a slice
-    SEQUENCE = auto()
-    NEW_LIST = auto()
-    UNPACK = auto()
-    RANGE_TURN = auto()
-    ITERATOR = auto()
-    ITERATOR_TURN = auto()
-    ENUMERATE = auto()  # or zip
-    ENUMERATE_TURN = auto()
-    CALL = auto()
-    FUNCTION = auto()  # entering and leaving one that is bytecode
-    FRAME_WORD = auto()
-    LARGE_FRAME = auto()  # one that is taken from the heap
-    METHOD = auto()
-    PROPERTY = auto()
-    NATIVE_METHOD = auto()  # one of MicroPython's own, found and run
-    LIST_METHOD = auto()
-    CRC_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is given to crc32
-    LEN = auto()  # or any other built-in function but the next two
-    ABS = auto()
-    MIN_OR_MAX = auto()
+    def __new__(cls, statement: str, subject: str = "0") -> "Kind":
+        kind = int.__new__(cls, len(cls.__members__))
+        kind._value_, kind.statement, kind.subject = int(kind), statement, subject
+        return kind
+
+    LOCAL = "x = a"
+    CONSTANT = "x = 1000; x = None; x = 0"
+    BRANCH = "if a: pass\n if it: pass\n if not a: pass\n if not it: pass", "False"
+    JUMP = "if a: pass\n else: x = a"
+    ADD = "x = a + b; x = a - b; x += b; x -= b"
+    BITWISE = "x = a & b; x = a >> b; x = a << b"
+    MULTIPLY = "x = a * b; x = a // b; x = a % b"
+    COMPARE = "x = a < b; x = a >= b; x = a > b; x = a <= b; x = a == b; x = a != a"
+    UNARY = "x = -a; x = not a; x = a is b"
+    GLOBAL = "x = words"
+    ATTRIBUTE = "x = it.field0", "crowd"
+    SET_ATTRIBUTE = "it.field0 = a", "crowd"
+    MODULE_ATTRIBUTE = "x = it.VALUE", "other"
+    SEARCH = FORGET + "x = it.field1", "Crowd()"  # for a name whose place MicroPython does not remember
+    ITEM = "x = it[b]", "words"
+    SET_ITEM = "it[b] = a", "words"
+    SLICE = "x = it[b:a]", "memoryview(words)"
+    SET_SLICE = "it[:] = it", "memoryview(words)"
+    SEQUENCE = "x = (a, b)"
+    UNPACK = "x, y = it", "(1, 2)"
+    RANGE_TURN = "for x in range(b): pass"
+    ITERATOR = "for x in it: pass", "[]"
+    ITERATOR_TURN = "for x in it: pass", "[0] * 7"
+    CALL = "it()", "bare"
+    FUNCTION = "it(a, a, a)", "plain"  # entering and leaving one that is bytecode
+    LARGE_FRAME = "it(a, a, a)", "roomy"  # one that is taken from the heap
+    METHOD = "it.method()", "Single()"
+    SLOT_PASSED = "it.method()", "crowd"  # in a search
+    PROPERTY = "x = it.value", "Single()"
+    BUILTIN = "x = len"
+    BUILTIN_SEARCH = FORGET + "x = max"
+    LEN = "x = len(it); x = abs(a)", "words"  # or any other built-in function but the next
+    MIN_OR_MAX = "x = min(a, b); x = max(a, b)"
+    ENUMERATE = "for x in enumerate(it): pass", "[]"  # or zip
+    ENUMERATE_TURN = "for x in enumerate(it): pass", "[0] * 7"
+    LIST_METHOD = "it.append(a); it.pop(0)", "[0, 0]"
+    NATIVE_METHOD = "it.ticks_diff(a, b)", "time"  # one of MicroPython's own, found and run
+
+    # The runtime's helpers, as a kernel calls them, in the order of machine.h.
+    INT_ARGUMENT = "it(a, a, a, a)", "takes_ints"
+    BUFFER_ARGUMENT = "x = words; it(x, x, x, x)", "takes_buffers"
+    TO_OBJECT = "it()", "returns"
+    SWAP_GLOBALS = "it()", "could_call"
+    CALL_KERNEL = "it()", "calls"  # with finding it by name
+    DIVIDE = "it(a, b)", "divides"
 
     # Methods that do much. A model names those that it stands in for in a dict, `priced_as`.
-    SLEEP = auto()
-    PIN = auto()
-    SPI = auto()  # without the time on the wire
-    POLL = auto()
-    FILE_READ = auto()
-    FILE_WRITE = auto()
-    FILE_FLUSH = auto()
-    FILE_BLOCK = auto()  # for each HEAP_BLOCK of bytes that is written ...
-    FILE_COPY_BLOCK = auto()  # ... and that littlefs copies first: see `writing`
-    FILE_SCAN = auto()  # reading through every file, to find the free blocks
-    CALLBACK = auto()  # the interrupt, the scheduler and the broken sleep
+    SLEEP = "it.sleep_ms(b)", "time"
+    PIN = "it.value()", "hardware.pin"
+    LED = "it.value(1); it.value(0)", "hardware.led"  # what a change takes more, on a Pico W's radio
+    SPI = "it.write(b'1234')", "hardware.spi"  # without the time on the wire
+    POLL = "for x in it.ipoll(0): pass", "hardware.poller"
+    FILE_READ = "it.readinto(piece)", "hardware.reading()"
+    FILE_WRITE = "it.write(b'1234')", "hardware.synced(1)"
+    FILE_BLOCK = "it.write(piece)", "hardware.synced(1)"  # for each HEAP_BLOCK of bytes
+    FILE_FLUSH = _FLUSHES, "hardware.synced(1)"
+    FILE_COPY_BLOCK = _FLUSHES, "hardware.synced(3)"  # for each that littlefs copies first: see `writing`
+    FILE_SCAN = "it.statvfs('/')", "hardware.os"  # reading through every file, to find the free blocks
+    # The interrupt, the scheduler and the broken sleep. It is measured last, since its timer goes on.
+    CALLBACK = "it.sleep_ms(70)", "hardware.ticking(echo)"
 
 
 @dataclass(frozen=True)
@@ -123,27 +122,18 @@ class Prices:
         return price.cycles + price.garbage_bytes * self.collection_cycles // self.free_bytes
 
     def text(self) -> str:
-        """Return what costs.json holds, with a line for each operation."""
+        """Return what a file of prices holds, with a line for each operation."""
         fields = asdict(self)
         kinds = ",\n".join(f'  "{name}": {json.dumps(price)}' for name, price in fields.pop("kinds").items())
         return f'{json.dumps(fields)[:-1]}, "kinds": {{\n{kinds}\n}}}}\n'
 
 
 @cache
-def measured() -> Prices:
-    """Return the prices in costs.json."""
-    fields = json.loads(PATH.read_text(encoding="utf-8"))
+def measured(chip: str = "rp2040") -> Prices:
+    """Return the prices of a chip's stock image. One that has none of its own is given the Pico's."""
+    fields = json.loads(PATHS.get(chip, PATHS["rp2040"]).read_text(encoding="utf-8"))
     return Prices(**{**fields, "kinds": {name: Price(**price) for name, price in fields["kinds"].items()}})
 
 
 HEAP_BLOCK = 16
 """The heap hands out whole blocks of this many bytes. One holds the header of an array, a dict or a function."""
-
-TABLE_SIZES = (0, 2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223)
-"""The numbers of slots that the table of a dict, a module or an instance can have."""
-
-CLASS_BYTES = 64
-"""A type object, without its table."""
-
-NAME_BYTES = 10
-"""A name, beside its letters: a closing zero, and 6 bytes in pools that double, and so are 70 % full on average."""

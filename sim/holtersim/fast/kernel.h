@@ -90,5 +90,5 @@ static inline uint32_t floor_divide(int32_t a, int32_t b) {
 }
 
 #define DIVISOR(b) if (UNLIKELY(!b)) FAIL(FAULT_DIVIDE, 0)
-#define FLOOR_DIVIDE(to, a, b) DIVISOR(b) CHARGE(QUOTIENT) to = floor_divide(a, b);
-#define MODULO(to, a, b) DIVISOR(b) CHARGE(REMAINDER) to = a - floor_divide(a, b) * b;
+#define FLOOR_DIVIDE(to, a, b) DIVISOR(b) CHARGE(DIVIDE) to = floor_divide(a, b);
+#define MODULO(to, a, b) DIVISOR(b) CHARGE(DIVIDE) to = a - floor_divide(a, b) * b;

@@ -31,7 +31,7 @@ typedef struct {
 
 typedef struct {
     run *run;
-    uint32_t helpers; /* a bit for each kind */
+    uint32_t helpers; /* a bit for each kind, from `first_helper` on */
 } entry;
 
 typedef struct {
@@ -43,6 +43,7 @@ typedef struct {
     price prices[KINDS];
     price others; /* lines that no kind has */
     uint32_t miss_cycles;
+    uint32_t search, slot_passed, first_helper; /* the numbers of those kinds */
     uint64_t total;   /* cycles, the kernels' too */
     uint64_t settled; /* entries */
     /* An entry waits here, so that Python can first see what the run's operations work on. */
@@ -58,8 +59,6 @@ void charge(ledger *l, uint64_t *spent, uint32_t kind, uint32_t times);
 void disturb(ledger *l, const char *kinds, uint32_t count);
 void empty_cache(ledger *l);
 /* END DECLARATIONS */
-
-enum { SEARCH = 7, SLOT_PASSED = 8 }; /* as in costs.Kind */
 
 /* Pass lines through the flash cache, and return the cycles of their misses. */
 static uint32_t fetch(ledger *l, const uint32_t *lines, uint32_t count) {
@@ -88,14 +87,14 @@ static uint32_t cost(ledger *l, uint32_t kind, uint32_t times) {
 
 static uint32_t cost_of_operation(ledger *l, const operation *o) {
     uint32_t cycles = cost(l, o->kind, o->times);
-    cycles += cost(l, SEARCH, o->searches);
-    cycles += cost(l, SLOT_PASSED, o->passed_in_vain);
+    cycles += cost(l, l->search, o->searches);
+    cycles += cost(l, l->slot_passed, o->passed_in_vain);
     for (uint32_t i = 0; i < o->other_lines && l->others.line_count; i++)
         cycles += fetch(l, l->others.lines + (o->first_other + i) % l->others.line_count, 1);
     if (o->size && l->remembered[o->place] % o->size != o->position) {
         l->remembered[o->place] = (uint8_t)o->position;
         cycles += cost(l, o->search_kind, 1);
-        cycles += cost(l, SLOT_PASSED, o->passed);
+        cycles += cost(l, l->slot_passed, o->passed);
     }
     return cycles;
 }
@@ -103,7 +102,7 @@ static uint32_t cost_of_operation(ledger *l, const operation *o) {
 static uint32_t cost_of_entry(ledger *l, entry e) {
     uint32_t cycles = 0;
     for (; e.helpers; e.helpers &= e.helpers - 1)
-        cycles += touch(l, __builtin_ctz(e.helpers));
+        cycles += touch(l, l->first_helper + __builtin_ctz(e.helpers));
     for (const operation *o = e.run->first; o; o = o->is_last ? 0 : o + 1)
         cycles += cost_of_operation(l, o);
     return cycles;

@@ -9,9 +9,18 @@ from holtermpy.mpy import Mpy
 from holtersim.fast import bytecode, costs, tables
 
 _WORD = 4
+_CLASS_BYTES = 64  # a type object, without its table
+_NAME_BYTES = 10  # beside a name's letters: a closing zero, and 6 bytes in pools that double, and so are 70 % full
 
-UNMODELLED_BYTES = 1_500
-"""What a board holds and its model does not: main.py and the open file. Measured on the board engine."""
+# What a board holds and its model does not, measured on the board engine.
+_MAIN_BYTES = 1_500  # main.py and the open file
+# More on an ESP32, by its storage: littlefs is mounted a second time, and FAT has room for a sector of 4 KB.
+_ESP32_BYTES = {"flash": 1_300, "sd": 3_584}
+
+
+def unmodelled_bytes(board: Mapping[str, Any]) -> int:
+    """Return the heap that MicroPython's own objects take for the firmware, on the board that a table describes."""
+    return _MAIN_BYTES + _ESP32_BYTES[board["storage"]["driver"]] * board["chip"].startswith("esp32")
 
 
 def _blocks(size: int) -> int:
@@ -51,8 +60,8 @@ def code_bytes(modules: Iterable[tuple[ModuleType, Mpy]]) -> int:
         total += _table(_stored(vars(module)) + 2)  # __name__ and __file__
         for value in vars(module).values():
             if isinstance(value, type) and value.__module__ == module.__name__:
-                total += costs.CLASS_BYTES + _table(_stored(vars(value)) + 2)  # __module__ and __qualname__
-    return total + sum(len(name) + costs.NAME_BYTES for name in names if name)
+                total += _CLASS_BYTES + _table(_stored(vars(value)) + 2)  # __module__ and __qualname__
+    return total + sum(len(name) + _NAME_BYTES for name in names if name)
 
 
 def object_bytes(roots: Iterable[Any], package: str) -> int:

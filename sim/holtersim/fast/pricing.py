@@ -5,7 +5,7 @@ looked at in the first two runs of the operation, and taken to be of that sort f
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
@@ -17,20 +17,11 @@ from holtersim.fast.costs import Kind
 
 _PLACES = 64  # at which MicroPython remembers where it found a name: it has 128, and a name picks an even one
 _BUILTINS = 256  # more than the slots of any table of MicroPython's own
-_ON_CONTAINERS: dict[tuple[Kind, type], Kind] = {
-    (Kind.ITEM, list): Kind.LIST_ITEM,
-    (Kind.SET_ITEM, list): Kind.SET_LIST_ITEM,
-    (Kind.ITEM, tuple): Kind.TUPLE_ITEM,
-    (Kind.ITEM, dict): Kind.DICT_ITEM,
-    (Kind.SET_ITEM, dict): Kind.DICT_ITEM,
-}
-_POINTER_BYTES = 4
 _LEAST_FREE_BYTES = 12_000  # a firmware that leaves less would not run on a board, but can be replayed
 _LOOKS = 2  # at an operation's subject, since the first run may add to it
-_LOOKS_AT_NONE = 256  # in a condition, where it often stands for an object that is yet to be made
-# Each of MicroPython's own methods is given this many lines of `Prices.other_flash`. This alone is fitted to the
-# firmware, whose main loop calls about ten of them, and so needs all those lines.
-_OTHER_LINES = 56
+# Each of MicroPython's own methods that has no probe is given this many lines of `Prices.other_flash`. This alone is
+# fitted to the firmware, whose main loop calls about five of them, and so needs all those lines.
+_OTHER_LINES = 90
 _MOST_PUT_OFF = 1 << 16
 
 _Fields = dict[str, int]  # of an `operation` of ledger.h
@@ -111,7 +102,8 @@ class Ledger:
     @cached_property
     def state(self) -> Any:
         """The `ledger` of ledger.h."""
-        state = native.load()[0].new("ledger *", {"miss_cycles": self._prices.miss_cycles})
+        kinds = {"search": Kind.SEARCH, "slot_passed": Kind.SLOT_PASSED, "first_helper": Kind.INT_ARGUMENT}
+        state = native.load()[0].new("ledger *", {"miss_cycles": self._prices.miss_cycles, **kinds})
         for kind in Kind:
             lines = _lines(tuple(map(tuple, self._prices.kinds[kind.name.lower()].flash)))
             state.prices[kind] = (self._prices.cycles(kind), len(lines), lines)
@@ -138,21 +130,13 @@ class Ledger:
 
         def see(key: int, subject: Any) -> Any:
             looks[key] += 1
-            is_awaited = subject is None and any(
-                operations.all[at].kind is Kind.TRUTH for at in operations.waiting[key]
-            )
-            seen[key] = looks[key] >= (_LOOKS_AT_NONE if is_awaited else _LOOKS)
+            seen[key] = looks[key] >= _LOOKS
             for index in operations.waiting[key]:
                 self._do(own.describe, index, self._describe(operations.all[index], subject, module))
             return subject
 
-        def sized(kind: int, data: Any) -> Any:
-            size = _POINTER_BYTES * len(data) if isinstance(data, list | tuple) else memoryview(data).nbytes
-            self._do(own.charge, kind, size // costs.HEAP_BLOCK)
-            return data
-
         trace = own.trace if self._put_off is None else trace_later
-        vars(module).update(zip(bytecode.GLOBALS, (trace, see, seen, sized), strict=True))
+        vars(module).update(zip(bytecode.GLOBALS, (trace, see, seen), strict=True))
         return own
 
     def total(self) -> int:
@@ -207,13 +191,14 @@ class Ledger:
     def _describe(self, guess: bytecode.Operation, subject: Any, module: ModuleType) -> _Fields:
         """Settle what an operation does, on `subject` or on a global."""
         spelt = self._modules[module.__name__].short.get(guess.name, guess.name)
-        if guess.kind is Kind.GLOBAL:
-            return self._global(spelt, module)
-        if guess.kind is Kind.TRUTH:
-            return self._truth(subject)
-        if guess.name:
+        if guess.kind is not Kind.GLOBAL:
             return self._attribute(guess, spelt, subject)
-        return {"kind": _ON_CONTAINERS.get((guess.kind, type(subject)), guess.kind)}
+        fields = self._search(spelt, [self._table_of(module)])
+        return (
+            fields
+            if "size" in fields
+            else {**fields, **self._in_list(spelt, Kind.BUILTIN_SEARCH), "kind": Kind.BUILTIN}
+        )
 
     def _table_of(self, owner: ModuleType | type) -> tables.Table:
         """Return the table of a module's globals, or of a class's members."""
@@ -228,30 +213,10 @@ class Ledger:
             self._tables[key] = own.table((*given, *names))
         return self._tables[key]
 
-    def _classes(self, subject: Any) -> list[type]:
-        return [each for each in type(subject).__mro__ if each.__module__ in self._modules]
-
-    def _truth(self, subject: Any) -> _Fields:
-        """An instance's classes are searched for `__bool__`, and then for `__len__`."""
-        members = list(map(self._table_of, self._classes(subject)))
-        passed = sum(table.passed(name) for table in members for name in ("__bool__", "__len__"))
-        return {"times": bool(members), "searches": 2 * len(members), "passed_in_vain": passed}
-
-    def _global(self, name: str, module: ModuleType) -> _Fields:
-        fields = self._search(name, [self._table_of(module)])
-        if "size" in fields:
-            return fields
-        return {**fields, **self._in_list(name), "kind": Kind.BUILTIN}
-
-    def _in_list(self, name: str) -> _Fields:
+    def _in_list(self, name: str, kind: Kind) -> _Fields:
         """Describe the search for one of MicroPython's own names, which it keeps in plain lists in the flash."""
         place = self._place(name)
-        return {
-            "place": place,
-            "position": _BUILTINS - 1 - place,
-            "size": _BUILTINS,
-            "search_kind": Kind.BUILTIN_SEARCH,
-        }
+        return {"place": place, "position": _BUILTINS - 1 - place, "size": _BUILTINS, "search_kind": kind}
 
     def _attribute(self, guess: bytecode.Operation, spelt: str, subject: Any) -> _Fields:
         if isinstance(subject, ModuleType) and subject.__name__ in self._modules:
@@ -259,26 +224,17 @@ class Ledger:
         if isinstance(subject, list):
             return {"kind": Kind.LIST_METHOD}
         if type(subject).__module__ not in self._modules:
-            priced_as: Mapping[str, Kind] = getattr(subject, "priced_as", {})
+            fields = self._in_list(guess.name, Kind.SEARCH)  # a short list
+            if kind := getattr(subject, "priced_as", {}).get(guess.name):
+                return {**fields, "kind": kind}
             first = self._natives.setdefault(guess.name, len(self._natives) * _OTHER_LINES)
-            kind = priced_as.get(guess.name, Kind.NATIVE_METHOD)
-            return {**self._in_list(guess.name), "kind": kind, "first_other": first, "other_lines": _OTHER_LINES}
+            return {**fields, "kind": Kind.NATIVE_METHOD, "first_other": first, "other_lines": _OTHER_LINES}
         # Once CPython 3.11 has shown an object's attributes it is slow to find them, unless they get a plain dict.
         subject.__dict__ = dict(vars(subject))
-        classes = self._classes(subject)
         own = self._modules[type(subject).__module__].table(vars(subject))
-        if guess.kind is Kind.SET_ATTRIBUTE:
-            if not any(isinstance(value, property) for each in classes for value in vars(each).values()):
-                return self._search(spelt, [own])
-            members = list(map(self._table_of, classes))  # may hold a setter for the name, or for all names
-            fields, for_all = self._search(spelt, [*members, own]), self._search("__setattr__", [own, *members])
-            return {
-                **fields,
-                **{name: fields[name] + count for name, count in for_all.items()},
-                "kind": Kind.SET_GUARDED,
-            }
-        if guess.name in vars(subject):
-            return {**self._search(spelt, [own]), "kind": Kind.ATTRIBUTE}
+        if guess.kind is Kind.SET_ATTRIBUTE or guess.name in vars(subject):
+            return {**self._search(spelt, [own]), "kind": guess.kind}
+        classes = (each for each in type(subject).__mro__ if each.__module__ in self._modules)
         kind = Kind.PROPERTY if isinstance(getattr(type(subject), guess.name, None), property) else Kind.METHOD
         return {**self._search(spelt, [own, *map(self._table_of, classes)]), "kind": kind}
 

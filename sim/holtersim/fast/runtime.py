@@ -79,7 +79,8 @@ class Runtime:
         self._is_xtensa = is_xtensa
         self._ffi, self._lib = native.load()
         self.state = self._ffi.new("machine *", {"patience": _PATIENCE})
-        self.state.prices = list(map((prices or costs.measured()).cycles, list(costs.Kind)[: self._lib.HELPER_KINDS]))
+        helpers = list(costs.Kind)[costs.Kind.INT_ARGUMENT :][: self._lib.HELPER_KINDS]
+        self.state.prices = list(map((prices or costs.measured()).cycles, helpers))
         self.signatures: list[Signature] = []  # by number
         self._modules: list[mpy.Mpy] = []
         self._names: list[Any] = []  # memory that the C side points to

@@ -8,12 +8,12 @@ from one slot to the whole table, and is the largest part of what differs betwee
 from collections.abc import Iterable
 from functools import cache
 
-from holtersim.fast import costs
+_SIZES = (0, 2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223)  # slots, from py/map.c
 
 
 def size(entries: int) -> int:
     """Return the slots of a table with this many entries."""
-    return next((slots for slots in costs.TABLE_SIZES if slots >= entries), entries)
+    return next((slots for slots in _SIZES if slots >= entries), entries)
 
 
 @cache

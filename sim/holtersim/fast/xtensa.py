@@ -26,7 +26,7 @@ _LITTLEFS = {"file_block": 200, "file_copy_block": 200, "file_flush": 30_000}
 _ESP32_CALLS = {"spi": 12_500, "poll": 1_000, "callback": 7_200, "sleep": 1_000}
 _S3_CALLS = {"spi": 11_000, "poll": 10_700, "callback": 8_100, "sleep": 1_000}  # its poll also serves USB
 _CHIPS = {
-    "esp32": _Chip(0.785, 0.65, 0.0075, _ESP32_CALLS | _LITTLEFS),
+    "esp32": _Chip(0.78, 0.65, 0.0052, _ESP32_CALLS | _LITTLEFS),
     "esp32s3": _Chip(0.81, 0.3, 0, _S3_CALLS | _LITTLEFS),
 }
 
@@ -35,18 +35,17 @@ TICK_CYCLES = 5_800
 
 
 @cache
-def prices(family: str = "esp32", clock_hz: int = 240_000_000) -> costs.Prices:
-    """Return the prices of bytecode and of the runtime's helpers on a family of chips: for an RP2, an RP2040's."""
-    rp2040 = costs.measured()
-    if family not in _CHIPS:
+def prices(name: str = "esp32", clock_hz: int = 240_000_000) -> costs.Prices:
+    """Return the prices of bytecode and of the runtime's helpers on a chip, by its name or its family's."""
+    chip, rp2040 = _CHIPS.get(name.replace("-", "")), costs.measured(name)
+    if chip is None:
         return rp2040
-    chip = _CHIPS[family]
     return replace(
         rp2040,
         miss_cycles=round((chip.miss + chip.miss_a_mhz * clock_hz / 1e6) * rp2040.miss_cycles),
         collection_cycles=round(chip.cycles * rp2040.collection_cycles),
         kinds={
-            name: replace(each, cycles=chip.own_cycles.get(name, round(chip.cycles * each.cycles)))
-            for name, each in rp2040.kinds.items()
+            kind: replace(each, cycles=chip.own_cycles.get(kind, round(chip.cycles * each.cycles)))
+            for kind, each in rp2040.kinds.items()
         },
     )

@@ -87,6 +87,7 @@ class Pins:
 
     def __init__(self, cpu: Cpu) -> None:
         self._wires = [Wire(cpu, number) for number in range(_MOST_GPIOS + 1)]  # the last is the radio's LED
+        self["LED"].watchers.append(lambda _level: cpu.clock.ledger.charge(Kind.LED, 1))
 
     def __getitem__(self, number: int | str) -> Wire:
         """Return the wire of a GPIO, or of a Pico W's "LED"."""

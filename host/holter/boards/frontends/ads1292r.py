@@ -32,6 +32,6 @@ ADS1292R = FrontEnd(
     wires=_WIRES,
     current_ma=0.23,  # 335 µW a channel at 3 V
     families=("rp2040",),
-    ram_bytes=25_000,
+    ram_bytes=19_500,
     cycles_a_second=1_200_000,  # for two leads at 250 Hz
 )

@@ -1,7 +1,5 @@
 """An AD8232 on an ESP32's converter, read by the ULP or from a timer. A count is a calibrated millivolt at the pin."""
 
-from dataclasses import replace
-
 from holter.boards import keys
 from holter.boards.frontends import ad8232
 from holter.boards.frontends.frontend import BoardLead
@@ -15,5 +13,5 @@ def _leads(table: keys.Table) -> list[BoardLead]:
     return [BoardLead(float(table["gain"]), zero=table["supply_mv"] // 2, bits=12, low=_LOWEST_MV, high=_HIGHEST_MV)]
 
 
-ESP32_ULP = replace(ad8232.front_end("esp32_ulp", _FAMILIES, keys.whole(125, 512), _leads), ram_bytes=15_500)
+ESP32_ULP = ad8232.front_end("esp32_ulp", _FAMILIES, keys.whole(125, 512), _leads)
 ESP32_ADC = ad8232.front_end("esp32_adc", _FAMILIES, keys.one_of(_RATES), _leads)

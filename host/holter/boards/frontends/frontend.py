@@ -31,7 +31,7 @@ class FrontEnd:
     current_ma: float  # from its data sheet
     analog: bool = False  # whether it feeds the microcontroller's own converter
     families: tuple[str, ...] | None = None  # of the chips on which the driver runs; None for all
-    ram_bytes: int = 9_000  # of the driver's code and buffers; this is usual with a queue of one lead
+    ram_bytes: int = 5_500  # of the driver's and the main loop's objects; this is usual with a queue of one lead
     cycles_a_second: int = 1_000_000  # of the driver and the main loop
     least_hz: int = 0  # of the processor, below which the driver may lose samples
     unproved_hz: int = 0  # below which the firmware goes only where `holter selftest` has proved that it can

@@ -22,6 +22,7 @@ MAX3000X = FrontEnd(
     leads=lambda table: [BoardLead(_GAIN, zero=0, bits=16, low=-32766, high=32767)],
     wires=keys.SPI_WIRES,
     current_ma=0.1,
+    ram_bytes=6_500,
     cycles_a_second=3_500_000,  # its timer reads the FIFO a word at a time
     least_hz=48_000_000,  # no kernel or garbage collection may hold that timer up for 85 ms
 )

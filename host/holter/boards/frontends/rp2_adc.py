@@ -18,6 +18,6 @@ def _leads(table: keys.Table) -> list[BoardLead]:
 
 RP2_ADC = replace(
     ad8232.front_end("rp2_adc", ("rp2040", "rp2350"), keys.whole(125, 512), _leads),
-    ram_bytes=13_500,  # the DMA's ring is as large as the queue
+    ram_bytes=9_600,  # the DMA's ring is as large as the queue
     unproved_hz=53_000_000,  # as in holterfw.power, which gives the reason
 )

@@ -39,7 +39,7 @@ class Kernels:
                 digest.update,
                 kernels=kernels,
                 clock_hz=board.clock_hz,
-                prices=prices(board.mcu.family, board.clock_hz),
+                prices=prices(board.mcu.name, board.clock_hz),
             )
         except CompileError:
             raise Skipped("the simulator needs a C compiler, and this computer has none that works") from None

@@ -19,88 +19,10 @@ from holtersim.board.rp2040 import heap, meter
 from holtersim.board.rp2040.layout import FLASH_START
 from holtersim.board.rp2040.spi import Bus
 from holtersim.board.rp2040.timed import TimedPico
-from holtersim.fast.costs import Kind, Price, Prices
+from holtersim.fast.costs import FORGET, Kind, Price, Prices
 from holtersim.fast.machine import Machine
 from holtersim.fast.writing import Appending
 
-# For each price, a statement and what `it` is in that. Each statement is run once before it is timed, so that
-# MicroPython remembers where its names are; after FORGET it does not. A statement may need the prices above it.
-_FORGET = "forget(crowd); "
-_FLUSHES = "for x in range(16): it.write(b'1234'); it.flush()"  # enough for littlefs to compact the folder's log
-STATEMENTS = {
-    Kind.LOCAL: ("x = a", "0"),
-    Kind.CONSTANT: ("x = 1000; x = None; x = 0", "0"),
-    Kind.BRANCH: ("if a: pass\n if it: pass", "False"),
-    Kind.BRANCH_IF_TRUE: ("if not a: pass\n if not it: pass", "False"),
-    Kind.JUMP: ("if a: pass\n else: x = a", "0"),
-    Kind.ADD: ("x = a + b; x = a - b; x += b; x -= b", "0"),
-    Kind.LEFT_SHIFT: ("x = a << b", "0"),
-    Kind.RIGHT_SHIFT: ("x = a >> b", "0"),
-    Kind.BITWISE: ("x = a & b", "0"),
-    Kind.MULTIPLY: ("x = a * b", "0"),
-    Kind.DIVIDE: ("x = a // b; x = a % b", "0"),
-    Kind.COMPARE: ("x = a < b; x = a >= b; x = a > b; x = a <= b", "0"),
-    Kind.EQUALITY: ("x = a == b; x = a != a", "0"),
-    Kind.IDENTITY: ("x = a is b", "0"),
-    Kind.UNARY: ("x = -a; x = not a", "0"),
-    Kind.GLOBAL: ("x = words", "0"),
-    Kind.ATTRIBUTE: ("x = it.field0", "crowd"),
-    Kind.SET_ATTRIBUTE: ("it.field0 = a", "crowd"),
-    Kind.MODULE_ATTRIBUTE: ("x = it.VALUE", "other"),
-    Kind.SEARCH: (_FORGET + "x = it.field1", "Crowd()"),
-    Kind.ITEM: ("x = it[b]", "words"),
-    Kind.SET_ITEM: ("it[b] = a", "words"),
-    Kind.LIST_ITEM: ("x = it[b]", "[0] * 8"),
-    Kind.SET_LIST_ITEM: ("it[b] = a", "[0] * 8"),
-    Kind.TUPLE_ITEM: ("x = it[b]", "(0,) * 8"),
-    Kind.DICT_ITEM: ("x = it['key']", "{'key': 0}"),
-    Kind.SLICE: ("x = it[b:a]", "memoryview(words)"),
-    Kind.UNPACK: ("x, y = it", "(1, 2)"),
-    Kind.SET_SLICE: ("it[:] = it", "memoryview(words)[:1]"),
-    Kind.COPY_BLOCK: ("x, y = it; x[:] = y", "(memoryview(piece)[:512], memoryview(piece)[512:])"),
-    Kind.SEQUENCE: ("x = (a, b)", "0"),
-    Kind.NEW_LIST: ("x = [a, b]", "0"),
-    Kind.RANGE_TURN: ("for x in range(b): pass", "0"),
-    Kind.ITERATOR: ("for x in it: pass", "[]"),
-    Kind.ITERATOR_TURN: ("for x in it: pass", "[0] * 7"),
-    Kind.CALL: ("it()", "bare"),
-    Kind.FUNCTION: ("it(a)", "plain"),
-    Kind.FRAME_WORD: ("it(a, a, a)", "wider"),
-    Kind.LARGE_FRAME: ("it(a, a, a)", "roomy"),
-    Kind.METHOD: ("it.method()", "Single()"),
-    Kind.SLOT_PASSED: ("it.method()", "crowd"),
-    Kind.TRUTH: ("if it: pass", "Single()"),
-    Kind.PROPERTY: ("x = it.value", "Guarded()"),
-    Kind.SET_GUARDED: ("it.one = a", "Guarded()"),
-    Kind.BUILTIN: ("x = len", "0"),
-    Kind.BUILTIN_SEARCH: (_FORGET + "x = max", "0"),
-    Kind.LEN: ("x = len(it)", "words"),
-    Kind.CRC_BLOCK: ("x = crc32(it)", "piece"),
-    Kind.ENUMERATE: ("for x in enumerate(it): pass", "[]"),
-    Kind.ENUMERATE_TURN: ("for x in enumerate(it): pass", "[0] * 7"),
-    Kind.LIST_METHOD: ("it.append(a); it.pop(0)", "[0, 0]"),
-    Kind.ABS: ("x = abs(a)", "0"),
-    Kind.MIN_OR_MAX: ("x = min(a, b); x = max(a, b)", "0"),
-    Kind.INT_ARGUMENT: ("it(a, a, a, a)", "takes_ints"),
-    Kind.BUFFER_ARGUMENT: ("x = words; it(x, x, x, x)", "takes_buffers"),
-    Kind.TO_OBJECT: ("it()", "returns"),
-    Kind.SWAP_GLOBALS: ("it()", "could_call"),
-    Kind.CALL_KERNEL: ("it()", "calls"),
-    Kind.FLOOR_DIVIDE: ("it(a, b)", "divides"),
-    Kind.MODULO: ("it(a, b)", "reduces"),
-    Kind.NATIVE_METHOD: ("it.ticks_diff(a, b)", "time"),
-    Kind.SLEEP: ("it.sleep_ms(b)", "time"),
-    Kind.PIN: ("it.value()", "hardware.pin"),
-    Kind.SPI: ("it.write(b'1234')", "hardware.spi"),
-    Kind.POLL: ("for x in it.ipoll(0): pass", "hardware.poller"),
-    Kind.FILE_READ: ("it.readinto(piece)", "hardware.reading()"),
-    Kind.FILE_WRITE: ("it.write(b'1234')", "hardware.synced(1)"),
-    Kind.FILE_BLOCK: ("it.write(piece)", "hardware.synced(1)"),
-    Kind.FILE_FLUSH: (_FLUSHES, "hardware.synced(1)"),
-    Kind.FILE_COPY_BLOCK: (_FLUSHES, "hardware.synced(3)"),
-    Kind.FILE_SCAN: ("it.statvfs('/')", "hardware.os"),
-    Kind.CALLBACK: ("it.sleep_ms(70)", "hardware.ticking(plain)"),  # seven of them; the last probe, as they go on
-}
 # A write to the flash empties its cache, as reading files does, so these are priced with their misses,
 # and have no words of their own.
 _WRITES = (Kind.FILE_BLOCK, Kind.FILE_FLUSH, Kind.FILE_COPY_BLOCK, Kind.FILE_SCAN)
@@ -116,7 +38,6 @@ _USED_BYTES = 160_000  # of the heap, by a recorder; a tenth of that is small ob
 _MAIN = f"""
 import gc, hardware, micropython, other, time
 from array import array
-from binascii import crc32
 
 @micropython.viper
 def bare():
@@ -140,13 +61,10 @@ def calls():
     {"bare(); " * 16}
 @micropython.viper
 def divides(a: int, b: int):
-    x = a // b; x = a // b; x = a // b; x = a // b
-@micropython.viper
-def reduces(a: int, b: int):
-    x = a % b; x = a % b; x = a % b; x = a % b
-def plain(a):
+    x = a // b; x = a // b; x = a // b; x = a % b
+def echo(a):
     return a
-def wider(a, b, c):
+def plain(a, b, c):
     if not a:
         a(a, a, a, a, a, a)
     return a
@@ -160,9 +78,6 @@ class Single:
         self.one = 1
     def method(self):
         return self
-class Guarded:
-    def __init__(self):
-        self.one = 1
     @property
     def value(self):
         return self
@@ -193,7 +108,7 @@ def mark():
 poller = select.poll()
 poller.register(sys.stdin, select.POLLIN)
 pin, spi = machine.Pin(20, machine.Pin.IN), machine.SPI(0, 24_000_000)
-piece = bytearray(1024)
+piece, led = bytearray(1024), machine.Pin("LED", machine.Pin.OUT)
 
 def synced(pieces):
     file = open("probe", "wb")
@@ -218,7 +133,7 @@ def optional(a, b=1, c=2, d=3, e=4):
         pass
 class Derived(dict):
     shared = 1
-channel, halves, derived, output = rp2.DMA(), array("H", (0, 0)), Derived(), machine.Pin(25, machine.Pin.OUT)
+channel, halves, derived, output = rp2.DMA(), array("H", (0, 0)), Derived(), machine.Pin(21, machine.Pin.OUT)
 def variety(a=1000, text="text" + str(1), yes=True):
     global latest
     latest = a | 1, a ^ yes, ~a, -a // 7, -a % 7, a * a >> 3, a << 20, a > yes, a != yes, text == "text", a in (1, 2)
@@ -277,9 +192,9 @@ class _Marks:
 def _program() -> dict[str, str]:
     """Return the modules. `probes.main()` times nothing, and then each statement."""
     functions, calls = [], []
-    for number, (statement, subject) in enumerate([("pass", "0"), *STATEMENTS.values()]):
-        timed = statement.removeprefix(_FORGET)
-        before = _FORGET if timed != statement else timed
+    for number, (statement, subject) in enumerate([("pass", "0"), *((kind.statement, kind.subject) for kind in Kind)]):
+        timed = statement.removeprefix(FORGET)
+        before = FORGET if timed != statement else timed
         functions.append(f"def probe{number}(mark, it, a, b):\n {before}\n mark()\n {timed}\n mark()\n")
         calls.append(f" it = {subject}; hardware.settle(); probe{number}(hardware.mark, it, 1000, 7)\n")
     names = "; ".join(f"thing.name{number}" for number in range(_NAMES))
@@ -315,6 +230,7 @@ def _on_fast_engine(root: Path, prices: Prices) -> np.ndarray:
         mark=lambda: marks.append(machine.clock.busy),
         settle=lambda: None,
         pin=stand_in(value=Kind.PIN),
+        led=SimpleNamespace(priced_as={"value": Kind.PIN}, value=lambda _: machine.clock.ledger.charge(Kind.LED, 1)),
         spi=stand_in(write=Kind.SPI),
         poller=stand_in(ipoll=Kind.POLL),
         reading=lambda: stand_in(readinto=Kind.FILE_READ),
@@ -332,10 +248,12 @@ def _runs(words: set[int]) -> list[list[int]]:
     return [[(run := list(group))[0][1], len(run)] for _, group in groups]
 
 
-def measure(micropython: bytes) -> Prices:
-    """Return the prices of the MicroPython in a UF2."""
+def measure(micropython: bytes, radio: bool = False) -> Prices:
+    """Return the prices of the MicroPython in a UF2, on a board that may have a Pico W's `radio`."""
     free = Prices(0, 0, 1, {kind.name.lower(): Price(0, 0, []) for kind in Kind})
     pico = TimedPico(micropython)
+    if radio:
+        pico.add_radio()
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         for name, source in {**_program(), "hardware": _HARDWARE}.items():
@@ -344,7 +262,7 @@ def measure(micropython: bytes) -> Prices:
         pico.add_files(dict.fromkeys(("/one", "/two", "/three"), bytes(_SMALL_FILE)))
         pico.add_files(dict.fromkeys(_MODULES, bytes(_MODULE_BYTES)))
         counted = _on_fast_engine(root, free)
-        priced = (replace(free, kinds=free.kinds | {kind.name.lower(): Price(1, 0, [])}) for kind in STATEMENTS)
+        priced = (replace(free, kinds=free.kinds | {kind.name.lower(): Price(1, 0, [])}) for kind in Kind)
         incurred = np.array([_on_fast_engine(root, prices) - counted for prices in priced]).T  # by statement, by price
 
     marks, watch = _Marks(pico), heap.HeapWatch(pico)
@@ -353,21 +271,19 @@ def measure(micropython: bytes) -> Prices:
     pico.call("import hardware, probes; probes.main()")
     pico.call("hardware.timer.deinit(); hardware.mark(); hardware.variety(); hardware.mark(); hardware.fill()")
     nothing, *readings, variety = marks.readings
-    spent = [
-        each.cycles + each.miss_cycles * (kind in _WRITES) for kind, each in zip(STATEMENTS, readings, strict=True)
-    ]
+    spent = [each.cycles + each.miss_cycles * (kind in _WRITES) for kind, each in zip(Kind, readings, strict=True)]
     cycles = np.linalg.solve(incurred, np.array(spent) - nothing.cycles - counted)
     garbage = np.linalg.solve(incurred, [reading.used_bytes for reading in readings])
 
     words: dict[Kind, set[int]] = {}
-    for kind, reading, row in zip(STATEMENTS, readings, incurred, strict=True):
+    for kind, reading, row in zip(Kind, readings, incurred, strict=True):
         known = (words[other] for other, times in zip(words, row, strict=False) if times)
         words[kind] = set() if kind in _WRITES else (reading.words - nothing.words).difference(*known)
         words[kind] |= nothing.words if kind is Kind.CALL else set()  # the marks are calls too
     others = _runs(variety.words.difference(*words.values()))
     kinds = {
         kind.name.lower(): Price(max(round(each), 0), max(round(size), 0), _runs(words[kind]))
-        for kind, each, size in zip(STATEMENTS, cycles.tolist(), garbage.tolist(), strict=True)
+        for kind, each, size in zip(Kind, cycles.tolist(), garbage.tolist(), strict=True)
     }
     collection = watch.collections[-1]
     return Prices(pico.rp2040.state.cache.miss_cycles, collection.cycles, collection.free_bytes, kinds, others)

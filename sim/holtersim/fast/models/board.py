@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holtersim.fast.costs import Prices
 from holtersim.fast.machine import Kernels
 from holtersim.fast.models.boot import Boot
 from holtersim.fast.models.cpu import ESP32S
@@ -30,7 +31,7 @@ class SimulatedBoard:
 
     `band_hz` is the pass band of the analog parts. `free_bytes` is what the storage has left beside the firmware
     or other files; by default a flash is empty, and a card has 4 GB. A host sets the clock to `start`.
-    `kernels` are by default the chip's own machine code.
+    `kernels` and `prices` are by default the chip's own, at its full speed.
     """
 
     def __init__(
@@ -43,10 +44,12 @@ class SimulatedBoard:
         start: datetime | None = None,
         kernels: Kernels | None = None,
         realtime: bool = False,
+        prices: Prices | None = None,
     ) -> None:
         self.settings = settings
         self.faults = faults or Faults()
         self.kernels: Kernels = kernels or ("xtensa" if settings["board"]["chip"] in ESP32S else "thumb")
+        self.prices = prices
         self.realtime = realtime
         self.injector = Injector(self.faults)
         self.start = start

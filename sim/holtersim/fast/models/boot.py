@@ -44,9 +44,7 @@ class Boot:
 
     def __init__(self, board: "SimulatedBoard", resume: float, before: "Boot | None" = None) -> None:
         table = board.settings["board"]
-        self.cpu = Cpu(
-            table["chip"], table["clock_hz"], board.kernels, board.realtime, resume, table.get("battery_hz", 0)
-        )
+        self.cpu = Cpu(table["chip"], table["clock_hz"], board.kernels, board.realtime, resume, board.prices)
         self.pins = Pins(self.cpu)
         if table["chip"] == "rp2350" and "vbus" in table["pins"]:
             self.pins[table["pins"]["vbus"]].leaky = True

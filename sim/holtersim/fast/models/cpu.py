@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any, NoReturn
 
 from holtersim.fast import xtensa
-from holtersim.fast.costs import Kind
+from holtersim.fast.costs import Kind, Prices
 from holtersim.fast.machine import Kernels, Machine
 
 POWER_CUT = "power cut"
@@ -36,14 +36,13 @@ class Reset(BaseException):
 class Cpu(Machine):
     """A machine on which hardware can schedule callbacks. They run during sleep, and before and after each kernel.
 
-    The signal is at `resume` seconds when the front end first starts, however long the boot took. Bytecode is
-    priced for the clock `usual_hz`, if that is not `clock_hz`.
+    The signal is at `resume` seconds when the front end first starts, however long the boot took.
     """
 
     def __init__(
-        self, chip: str, clock_hz: int, kernels: Kernels, realtime: bool, resume: float, usual_hz: int = 0
+        self, chip: str, clock_hz: int, kernels: Kernels, realtime: bool, resume: float, prices: Prices | None = None
     ) -> None:
-        super().__init__(kernels, clock_hz, realtime, prices=xtensa.prices(chip, usual_hz or clock_hz))
+        super().__init__(kernels, clock_hz, realtime, prices=prices or xtensa.prices(chip, clock_hz))
         if chip in ESP32S:
             self.modules["time"].sleep_ms, self.modules["time"].sleep_us = self._sleep_ms, self._sleep_us
         self.chip = chip
