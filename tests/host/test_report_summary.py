@@ -43,6 +43,18 @@ def said(found):
     return {each.title: each.text for each in found.ranked()}
 
 
+def test_pauses_are_told_apart_by_their_length_and_by_the_rhythm_around_them(recording, reading):
+    def without(*stretches):
+        gone = [index for index, sample in enumerate(ECG.beats) if any(a * FS < sample < b * FS for a, b in stretches)]
+        return said(worded(recording, reading.without_beats(gone)))["Pauses"]
+
+    assert without((40, 43)).endswith("It came during AF.") and without((69, 73)).endswith("It came as AF ended.")
+    assert "came" not in without((150, 153))
+    text = without((40, 43), (69, 73), (150, 153), (200, 201.3))
+    assert text.startswith("4 pauses of 2 s or more, 3 of them 3 s or more;")
+    assert text.endswith("1 came during AF. 1 came as AF ended.")
+
+
 def test_the_predominant_rhythm_has_a_strip_of_nothing_else(recording, reading):
     for name, own in (("sinus", reading), ("AF", reading.marked("AF", 0, 250 * FS))):
         found = worded(recording, own)
@@ -172,5 +184,7 @@ def test_the_intervals_follow_a_moved_bound_into_the_findings_and_the_drawing(re
     text, page = said(report.findings), report.path.read_text("utf-8")
     assert "PR of 260 ms" in text["First-degree AV block"] and text["Intervals"].startswith("PR 260 ms, QRS ")
     assert ">PR 260</text>" in page and "the reader has moved a bound" in page
+    late = replace(automatic, remarks=[Remark("bound", 0, recording.samples, "T end", value=onset + 520)])
+    assert said(worded(recording, late))["Intervals"].endswith("The QTc is long.") and "long" not in text["Intervals"]
     found = worded(recording, automatic.marked("AF", 0, recording.samples))
     assert "PR" not in said(found)["Intervals"] and found.not_assessed["PR"] == "the rhythm is AF"

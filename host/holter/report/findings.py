@@ -9,14 +9,14 @@ import numpy as np
 
 from holter.analysis import labels, names
 from holter.analysis.events import Event, Events, Kind, tachycardias
-from holter.analysis.events.intervals import covered
+from holter.analysis.events.intervals import covered, touches
 from holter.analysis.events.kind import Weight
 from holter.analysis.reading import Reading
 from holter.analysis.st import Episode, seconds_in
 from holter.base import spans
 from holter.dump import Recording
 from holter.report import assessed, intervals, methods, periods
-from holter.report.moments import Moment, cause, pause_weight, sinus_extreme
+from holter.report.moments import LONG_PAUSE_SECONDS, Moment, cause, pause_weight, sinus_extreme
 from holter.report.symptoms import ALONE, REACH_SECONDS, Symptom, symptoms
 from holter.report.wording import (
     Clock,
@@ -35,6 +35,7 @@ from holter.report.wording import (
 _FREQUENT_PERCENT = 10.0
 _VERY_SLOW_BPM, _VERY_FAST_BPM = 40.0, 180.0
 _MOST_PERCENT, _NEARLY_ALL = 50, 0.9
+_BESIDE_PAUSE_SECONDS = 3  # the end of AF is placed to within a few beats
 
 PREDOMINANT = "Predominant rhythm"
 
@@ -177,9 +178,23 @@ class Findings:
         if len(pauses := self.events["pause"]):
             row = pauses[pauses.seconds.argmax()]
             text = f"{counted(len(pauses), 'pause')} of {self.events.thresholds.pause:g} s or more"
+            long = np.count_nonzero(pauses.seconds >= LONG_PAUSE_SECONDS)
+            text += f", {long:,} of them {LONG_PAUSE_SECONDS:g} s or more" * bool(1 < long < len(pauses))
             text += "; the longest lasted" if len(pauses) > 1 else ":"
             text += f" {pause_length(row)}, at {self._when(row.first)}."
+            text = " ".join([text, *self._settings(pauses)])
             yield Finding(pause_weight(pauses), "Pauses", text, self.strip_of("pause"))
+
+    def _settings(self, pauses: np.recarray) -> Iterator[str]:
+        """A pause within AF is one of conduction, and one at its end is the sinus node's: they are treated apart."""
+        marked, reach = self.events.rhythm.marked, _BESIDE_PAUSE_SECONDS * self.recording.fs
+        sinus = touches(pauses.last, pauses.last + reach, marked.get(names.SINUS, []))
+        for name in (names.AF, names.FLUTTER):
+            before = touches(pauses.first - reach, pauses.first, marked.get(name, []))
+            goes_on = touches(pauses.last, pauses.last + reach, marked.get(name, []))
+            for which, words in ((before & goes_on, f"during {name}"), (before & ~goes_on & sinus, f"as {name} ended")):
+                if count := np.count_nonzero(which):
+                    yield f"{'It' if len(pauses) == 1 else 'All' if which.all() else f'{count:,}'} came {words}."
 
     def _st(self) -> Iterator[Finding]:
         def place(lead: int, seconds: float) -> str:

@@ -31,14 +31,16 @@ def sentences(recording: Recording, reading: Reading) -> Iterator[tuple[Weight, 
     for kind, (title, name) in _FINDINGS.items():
         if own := [each for each in every if each.kind == kind]:
             longest, samples = max(own, key=lambda each: each.ms), sum(each.past - each.first for each in own)
-            text = f"For about {duration(samples / recording.fs)}, with a {name} of {'up to ' * (len(own) > 1)}"
+            size = f"with a {name} of {'up to ' * (len(own) > 1)}{longest.ms:.0f} ms"
             since = clock.spoken(longest.first / recording.fs) if longest.first else "the start"
-            yield Weight.NOTABLE, title, f"{text}{longest.ms:.0f} ms, from {since}."
+            part = f"For about {duration(60 * max(1, round(samples / recording.fs / 60)))}, {size}, from {since}."
+            yield Weight.NOTABLE, title, part if samples < recording.samples else f"Throughout, {size}."
     values = {name: getattr(whole, _FIELDS[name]) for name in ("PR", "QRS", "QT", "QTc")}
     if text := ", ".join(f"{name} {ms:.0f} ms" for name, ms in values.items() if ms is not None):
         text += " (Fridericia)" * (whole.qtc_ms is not None) + ", in paced beats" * whole.paced
-        long = (whole.qtc_ms or 0) >= _LONG_QTC_MS and whole.wide_qrs is False
-        yield Weight.NOTABLE if long else Weight.ROUTINE, "Intervals", f"{text}."
+        long, widened = (whole.qtc_ms or 0) >= _LONG_QTC_MS, bool(whole.wide_qrs or whole.paced)
+        text += f". The QTc is long{', but a wide QRS lengthens it' * widened}" * long
+        yield Weight.NOTABLE if long and whole.wide_qrs is False else Weight.ROUTINE, "Intervals", f"{text}."
 
 
 def table(recording: Recording, reading: Reading, averages: Averages) -> Table:

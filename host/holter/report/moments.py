@@ -20,7 +20,7 @@ from holter.report.wording import counted, duration, lead_name, pause_length, si
 
 BUTTONS_PER_STRIP = 8  # a press is the wearer's own word, so this many times more of them are shown
 MOST_ROWS = 3
-_LONG_PAUSE_SECONDS = 3.0
+LONG_PAUSE_SECONDS = 3.0
 _CONTEXT_SECONDS = 1.0  # shown before and after an event that takes several rows
 _TIGHTEST_SECONDS = 0.2  # an event that leaves this much of a row, room for its first and last QRS, takes only one
 _PLACES, _SHORTLIST = 200, 30  # that are tried for a strip of the predominant rhythm
@@ -90,7 +90,7 @@ def choose(recording: Recording, events: Events, st: Sequence[Episode], most: in
 
 
 def pause_weight(pauses: np.recarray) -> Weight:
-    return Weight.URGENT if pauses.seconds.max(initial=0) >= _LONG_PAUSE_SECONDS else Weight.NOTABLE
+    return Weight.URGENT if pauses.seconds.max(initial=0) >= LONG_PAUSE_SECONDS else Weight.NOTABLE
 
 
 def sinus_extreme(events: Events, which: str) -> Event | None:
