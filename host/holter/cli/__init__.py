@@ -66,7 +66,9 @@ class _OnDemand(typer.core.TyperGroup):
         return command
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
-        return (super() if args[0] in self.list_commands(ctx) else self._listing()).resolve_command(ctx, args)
+        if args[0] in self.list_commands(ctx):
+            return super().resolve_command(ctx, args)
+        return self._listing().resolve_command(ctx, args)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         self._listing().format_commands(ctx, formatter)
