@@ -16,7 +16,6 @@ from holterlab.train.augment import noise as training_noise
 from holterlab.train.detector import floating, train
 from holterlab.train.detector.examples import Examples
 from holtersim import Machine
-from rig import still_owed
 
 
 def write_record(folder, name, counts, beats=None, fs=360):
@@ -66,13 +65,10 @@ def test_the_bench_names_what_is_wrong(cli, folder, flags, cause):
 @pytest.mark.parametrize(
     "record, leads, missed, false, unreadable_seconds",
     [
-        still_owed("mitdb/108", "0", 8, 2, 13),
-        ("mitdb/108", "0", 12, 8, 17),
-        still_owed("mitdb/203", None, 5, 12, 0),
-        ("mitdb/203", None, 6, 7, 0),
+        ("mitdb/108", "0", 8, 2, 13),
+        ("mitdb/203", None, 5, 12, 0),
         ("nstdb/119e06", None, 0, 12, 0),
-        still_owed("svdb/843", None, 7, 0, 2),
-        ("svdb/843", None, 7, 1, 2),
+        ("svdb/843", None, 7, 0, 2),
     ],
 )
 def test_real_records_have_no_more_errors_than_they_had(data, record, leads, missed, false, unreadable_seconds):
@@ -117,6 +113,7 @@ def test_training_is_seeded_and_writes_a_firmware_module(cli, tmp_path, monkeypa
     assert not (tmp_path / "0.py").exists()
     monkeypatch.setattr(train, "SETS", [datasets.DataSet("mitdb", ("101",))])
     monkeypatch.setattr(train, "ROUNDS", ((6, 30, 30),))
+    monkeypatch.setattr(train, "_FINE_STEPS", 30)
     monkeypatch.setattr(training_noise, "SPARE_MINUTES", ((0, 1),))
     modules = []
     for index, seed in enumerate((1, 1, 2)):

@@ -1,6 +1,6 @@
 """What the detector is trained on: a minute of real or made-up ECG, with some of everything that can go wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, Signal, log_uniform
 
 _SECONDS = 60
+_RECORDED_SECONDS = 150
+_COUNTS_A_MV = 200
 _INVENTED = 0.33  # the share of episodes that are of made-up hearts
 _SILENT = 0.05  # and of none
 _IN_NOISE = 0.4  # what an episode in noise counts for, or the networks spend themselves on what no one could read
@@ -32,6 +34,13 @@ class Episode:
     importance: float
 
 
+def _in_flutter(recording: Annotated) -> NDArray[np.bool_]:
+    inside = np.zeros(len(recording.signal), bool)
+    for first, past in recording.reference.flutter:
+        inside[first:past] = True
+    return inside
+
+
 class Episodes:
     """Draws episodes from the records at `paths` and from made-up hearts."""
 
@@ -47,6 +56,17 @@ class Episodes:
         if choice < _SILENT + _INVENTED:  # half are short, for more first beats
             return self._spoiled(invented.invent(rng, _SECONDS // rng.choice([1, 3])))
         return self._spoiled(self._real())
+
+    def recorded(self) -> Iterator[Episode]:
+        """Yield every record as it is, in pieces: with both leads, and with the first alone."""
+        for record in self._records:
+            fs, counts = round(record.fs), np.rint(_COUNTS_A_MV * record.signal).astype(np.int32)
+            unlabelled = _in_flutter(record)
+            for first in range(0, max(len(counts) - _RECORDED_SECONDS * fs, 0) + 1, _RECORDED_SECONDS * fs):
+                piece = slice(first, first + _RECORDED_SECONDS * fs)
+                beats = record.beats[(record.beats >= piece.start) & (record.beats < piece.stop)] - first
+                for leads in (2, 1):
+                    yield Episode(np.ascontiguousarray(counts[piece, :leads]), fs, beats, unlabelled[piece], 1)
 
     def _real(self) -> Annotated:
         rng = self._rng
@@ -86,9 +106,7 @@ class Episodes:
                 lead += height * log_uniform(rng, 0.05, 2) * noise.hum(rng, len(lead), fs)
         if rng.random() < 0.12:
             signal = channel.front_end(rng, signal, fs)
-        unlabelled = np.zeros(len(signal), bool)
-        for first, past in recording.reference.flutter:
-            unlabelled[first:past] = True
+        unlabelled = _in_flutter(recording)
         if rng.random() < 0.2 and (lost := self._lose_leads(signal, fs, heights[0])):
             edge = fs // 16  # a complex that is cut in two is neither a beat nor none
             for end in (lost.start, lost.stop):

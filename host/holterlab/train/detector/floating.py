@@ -6,7 +6,6 @@ of 1/64 is its step in the firmware too.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -22,10 +21,13 @@ ONE = 64
 
 _BIAS_SCALE = 4
 _BATCH = 512
-_RATE, _DECAY = 0.012, 0.02
-_TEACHER_RATE, _TEACHER_DECAY = 0.006, 0.1
-_TEACHERS_SHARE = 0.8  # of a target; the rest is the truth
+_RATE, _DECAY = 0.006, 0.02
 _ROWS = 1 << 15  # scored at a time
+
+_FINE_RATE = 0.002
+_EASY = 4 * ONE  # a candidate is easy at odds of 55 to 1 on the truth
+# Beside 1 for a candidate in a spoiled episode. At 16, the false beats in the noise stress records begin to rise.
+_HARD_IMPORTANCE, _EASY_IMPORTANCE = 8, 0.25
 
 Scorer = Callable[[Weights, Array], Array]
 
@@ -61,38 +63,37 @@ def rhythm_scores(weights: Weights, inputs: Array) -> Array:
     return _perceptron(weights, "rhythm", inputs)[:, 0]
 
 
-def _loss(scores: Scorer, weights: Weights, batch: tuple[Array, Array]) -> Array:
-    inputs, truth = batch
-    logits = scores(weights, inputs.astype(np.float32) / ONE)
-    return fitting.binary_cross_entropy(logits, truth.astype(np.float32)).mean()
+def fit(
+    rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int, rate: float = _RATE, muon: bool = False
+) -> tuple[Weights, float]:
+    """Lower the cross-entropy, drawing examples by their importance. Return the weights, and the loss that is left."""
 
+    def loss(weights: Weights, batch: tuple[Array, Array]) -> Array:
+        inputs, truth = batch
+        xp, logits = namespace(inputs), scores(weights, inputs.astype(np.float32) / ONE)
+        if truth.dtype != bool:
+            return fitting.binary_cross_entropy(logits, truth).mean()
+        return xp.logaddexp(0, xp.where(truth, -logits, logits)).mean()
 
-def _fitted(
-    rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int, rate: float, decay: float
-) -> Weights:
     draws = fitting.draws(rng, examples.importance, steps, _BATCH)
     batches = ((examples.inputs.take(rows, axis=0), examples.truth[rows]) for rows in draws)
-    schedule = fitting.Schedule(steps, rate, decay, warm=steps // 20 + 1, limit=127 / ONE, muon=True)
-    return fitting.fit(partial(_loss, scores), weights, batches, schedule)
+    schedule = fitting.Schedule(steps, rate, _DECAY, warm=steps // 20 + 1, limit=127 / ONE, muon=muon)
+    weights = {name: np.rint(ONE * each) / ONE for name, each in fitting.fit(loss, weights, batches, schedule).items()}
+    some = draws[:200].ravel()
+    return weights, float(loss(weights, (examples.inputs[some], examples.truth[some])))
 
 
-def distilled(rng: Rng, scores: Scorer, teacher: Weights, examples: Examples, steps: int) -> Examples:
-    """Train a `teacher` too large for a board, and return the examples with its odds blended into their truth.
+def fine_tuned(rng: Rng, weights: Weights, recorded: Examples, spoiled: Examples, steps: int) -> tuple[Weights, float]:
+    """Fit the shape networks to the few hard candidates of records as they are, which spoiled episodes outnumber.
 
-    In heavy noise the truth is a toss of a coin, on which a small network wastes itself. The odds are not.
+    On `spoiled` ones the networks are held to their own present odds, so that they forget nothing of noise.
     """
-    teacher = _fitted(rng, scores, teacher, examples, steps, _TEACHER_RATE, _TEACHER_DECAY)
-    parts = np.split(examples.inputs, range(_ROWS, len(examples.inputs), _ROWS))
-    chances = expit(np.concatenate([scores(teacher, part / np.float32(ONE)) for part in parts]))
-    return replace(examples, truth=examples.truth + _TEACHERS_SHARE * (chances - examples.truth))
-
-
-def fit(rng: Rng, scores: Scorer, weights: Weights, examples: Examples, steps: int) -> tuple[Weights, float]:
-    """Lower the cross-entropy, drawing examples by their importance. Return the weights, and the loss that is left."""
-    weights = _fitted(rng, scores, weights, examples, steps, _RATE, _DECAY)
-    weights = {name: np.rint(ONE * each) / ONE for name, each in weights.items()}
-    (some,) = fitting.draws(rng, examples.importance, 1, _ROWS)
-    return weights, float(_loss(scores, weights, (examples.inputs[some], examples.truth[some])))
+    hard = np.where(recorded.truth, recorded.scores, -recorded.scores) < _EASY
+    recorded = replace(recorded, importance=recorded.importance * np.where(hard, _HARD_IMPORTANCE, _EASY_IMPORTANCE))
+    parts = np.split(spoiled.inputs, range(_ROWS, len(spoiled.inputs), _ROWS))
+    own = expit(np.concatenate([shape_scores(weights, part / np.float32(ONE)) for part in parts]))
+    examples = Examples.joined([recorded, replace(spoiled, truth=own)])
+    return fit(rng, shape_scores, weights, examples, steps, _FINE_RATE, muon=True)
 
 
 def packed(weights: Weights, name: str) -> bytes:

@@ -1,8 +1,8 @@
 """Fit the default detector's three networks, and write them as a firmware module.
 
 The networks' inputs depend on their own earlier decisions, through the templates and the rhythm. So training goes in
-rounds, each on new episodes as the detector of the round before saw them. In its last round each network is
-distilled from a larger one.
+rounds, each on new episodes as the detector of the round before saw them. Last, the shape networks are fine-tuned on
+the records as they are.
 """
 
 from collections.abc import Callable
@@ -20,15 +20,16 @@ from holterlab import datasets
 from holterlab.train import fitting, weights
 from holterlab.train.detector.episodes import Episodes
 from holterlab.train.detector.examples import LEAD_INPUTS, RHYTHM_INPUTS, Bench, Examples
-from holterlab.train.detector.floating import distilled, fit, packed, rhythm_scores, shape_scores, untrained
+from holterlab.train.detector.floating import fine_tuned, fit, packed, rhythm_scores, shape_scores, untrained
 
 # 118 and 119 are the ECG of the noise stress records. Every third record of svdb is held out too.
 SETS = (datasets.DS1.without(("118", "119")), datasets.PACED, datasets.SVDB.without(datasets.SVDB_HELD_OUT.names))
+RECORDS = tuple(f"{each.database}/{name}" for each in SETS for name in each.names)
 
-ROUNDS = ((400, 3000, 0), (1000, 10000, 0), (2000, 20000, 3000), (9000, 100_000, 4000), (5000, 0, 30_000))
+ROUNDS = ((400, 3000, 0), (1000, 10000, 0), (2000, 20000, 3000), (3000, 70000, 4000), (2500, 0, 15000))
 """Episodes, steps for the shape networks and steps for the rhythm network."""
 
-_TEACHERS_HASTE = 3  # a teacher takes a third of its pupil's steps: with more it would learn the examples by heart
+_FINE_STEPS = 3000
 _DOCSTRING = """The default detector's networks, as `network.evaluate` reads them.
 
 Written by `holter train DATA_DIR --only device-detector --seed {seed}`; do not edit.
@@ -47,28 +48,27 @@ def learn(
     networks: dict[str, bytes] = {}
     bench = Bench(networks)
     shapes: list[Examples] = []
-    last_shape = max((number for number, (_, steps, _) in enumerate(rounds) if steps), default=0)
     for number, (count, shape_steps, rhythm_steps) in enumerate(rounds):
         new = [bench.run(episodes.draw()) for _ in range(count)]
         # What was seen with the reference's help, in the first round, would teach blind trust in the templates.
         shapes = [*shapes[number == 1 :], *(each[0] for each in new)]
         if shape_steps:
             shapes = [seen := Examples.joined(shapes)]
-            if number == last_shape:
-                teacher = untrained(rng, lead=(LEAD_INPUTS, 128, 64, 32), pooled=(64, 32, 1))
-                seen = distilled(rng, shape_scores, teacher, seen, shape_steps // _TEACHERS_HASTE + 1)
             shape, loss = fit(rng, shape_scores, shape, seen, shape_steps)
             networks.update(LEAD=packed(shape, "lead"), POOLED=packed(shape, "pooled"))
             tell(f"round {number + 1} of {len(rounds)}: shape loss {loss:.4f} on {len(seen.truth):,} candidates")
         if rhythm_steps:
             seen = Examples.joined([each[1] for each in new])
-            if number == len(rounds) - 1:
-                teacher = untrained(rng, rhythm=(RHYTHM_INPUTS, 128, 64, 1))
-                seen = distilled(rng, rhythm_scores, teacher, seen, rhythm_steps // _TEACHERS_HASTE + 1)
             rhythm, loss = fit(rng, rhythm_scores, rhythm, seen, rhythm_steps)
             networks.update(RHYTHM=packed(rhythm, "rhythm"))
             tell(f"round {number + 1} of {len(rounds)}: rhythm loss {loss:.4f} on {len(seen.truth):,} candidates")
-    return networks
+
+    episodes = Episodes(np.random.default_rng([seed, 1]), data, datasets.paths(data, SETS))
+    recorded = Examples.joined([bench.run(episode)[0] for episode in episodes.recorded()])
+    spoiled = Examples.joined([bench.run(episodes.draw())[0] for _ in range(2 * rounds[-1][0])])
+    shape, loss = fine_tuned(np.random.default_rng([seed, 2]), shape, recorded, spoiled, _FINE_STEPS)
+    tell(f"fine-tuning: shape loss {loss:.4f} on {len(recorded.truth):,} candidates of whole records")
+    return networks | {"LEAD": packed(shape, "lead"), "POOLED": packed(shape, "pooled")}
 
 
 def module_source(networks: dict[str, bytes], seed: int) -> str:
