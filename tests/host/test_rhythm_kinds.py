@@ -73,7 +73,7 @@ def test_two_to_one_block_is_of_the_second_degree_and_its_lost_p_waves_are_writt
     p_waves = times((0.8, 75))
     lost = (p_waves > 20) & (p_waves < 40) & (np.arange(75) % 2 == 1)
     reading = read(ecg(p_waves[~lost] + PR, p_waves))
-    assert found(reading, "second-degree block") == [(20, 40)] and named(reading) == {"sinus", "second-degree block"}
+    assert found(reading, "second-degree block", 1) == [(20, 40)] and named(reading) == {"sinus", "second-degree block"}
     assert reading.events().summary()["AV_block"]["count"] == 1 and "AV block" not in reading.not_assessed
     write_reading(reading, tmp_path / "x.ann")
     written = wfdb.rdann(str(tmp_path / "x"), "ann")
@@ -85,6 +85,19 @@ def test_wenckebach_is_block_and_no_af(read):
     p_waves = times((0.8, 60))
     beats = p_waves + np.resize([PR, PR + 0.08, PR + 0.12, np.nan], 60)
     assert read(ecg(beats[np.isfinite(beats)], p_waves)).events().predominant == "second-degree block"
+
+
+def test_wenckebach_is_block_though_the_lost_p_wave_cannot_be_seen(read):
+    p_waves = times((0.8, 40))
+    beats = p_waves + np.resize([PR, PR + 0.08, PR + 0.12, PR + 0.14, np.nan], 40)
+    assert (
+        read(ecg(beats[np.isfinite(beats)], p_waves[np.isfinite(beats)])).events().predominant == "second-degree block"
+    )
+
+
+def test_slow_beats_that_follow_every_other_p_wave_are_not_complete_block(read):
+    p_waves = times((0.75, 40))
+    assert named(read(ecg(p_waves[::2] + PR, p_waves))) - {"sinus"} == {"second-degree block"}
 
 
 @pytest.mark.parametrize("shape", [NARROW, WIDE])
@@ -122,6 +135,20 @@ def test_taking_the_recorder_off_is_no_pause(read, how):
     signal[30 * FS : 35 * FS] = off[how]
     reading = read(signal)
     assert not len(reading.events()["pause"]) and found(reading, "noise") == [(30, 60)]
+
+
+def test_nor_is_it_when_the_last_beats_show_through_the_pulling(read):
+    signal = ecg(times((0.8, 37)), seconds=45)
+    signal[27 * FS : 30 * FS] += 0.8 * np.sin(2 * np.pi * np.arange(3 * FS) / FS)
+    assert not len(read(signal).events()["pause"])
+    assert len(read(ecg(times((0.8, 37)), seconds=45)).events()["pause"]) == 1
+
+
+def test_a_pause_may_end_in_a_beat_that_is_small_on_one_lead(read):
+    beats = times((0.8, 20), (3.5, 1), (0.8, 10))
+    signal = np.column_stack([ecg(beats)] * 2)
+    signal[18 * FS : 20 * FS, 1] *= 0.1
+    assert len(read(signal).events()["pause"]) == 1
 
 
 @pytest.mark.parametrize("hertz", [0, 0.6], ids=["direct", "behind a high-pass filter"])

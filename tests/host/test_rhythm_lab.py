@@ -8,12 +8,15 @@ import pytest
 import wfdb
 
 import holter
-from holter.analysis import arrays, quality, rhythm
+from holter.analysis import arrays, network, quality, rhythm
 from holter.analysis.ensemble import FOLDS, Ensemble
+from holter.analysis.quality.classifier import Inputs
 from holter.synthetic import generate
 from holterlab import datasets, strips
+from holterlab.bench import laid
 from holterlab.bench import rhythm as bench
 from holterlab.datasets import DataSet
+from holterlab.train import fitting
 from holterlab.train.augment import noise
 from holterlab.train.rhythm import atria, intervals, signals
 from holterlab.train.rhythm.examples import Examples, Hyperparameters, fold_of
@@ -45,6 +48,7 @@ def made_up(tmp_path_factory):
     annotated(data / "mitdb" / "109", 200, [("AF", 30, 130)], {"AF": "(AFL"})
     annotated(data / "mitdb" / "100", 260, [("AF", 250, 259)], {"AF": "(AFIB"})
     annotated(data / "vfdb" / "418", 120, [("VF", 20, 60), ("VT", 80, 100)])
+    annotated(data / "qtdb" / "sel14046", 120, [])
     annotated(data / "nsrdb" / "16265", 100, [])
     for name in datasets.NOISE.names:
         write(data / "nstdb" / name, np.random.default_rng(0).integers(-99, 99, (360 * 90, 2)), 360)
@@ -85,6 +89,15 @@ def test_the_bench_explains_what_it_lacks(cli, made_up, more, cause):
     assert result.returncode == 1 and cause in result.stderr
 
 
+def test_the_bench_lays_spells_with_a_patients_waves(cli, made_up, monkeypatch):
+    monkeypatch.setattr(laid, "SECONDS", dict.fromkeys(laid.SECONDS, 30))
+    monkeypatch.setattr(laid, "_AROUND", 15)
+    monkeypatch.setattr(noise, "SPARE_MINUTES", ((0, 1),))
+    found = json.loads(cli("bench", "rhythm", made_up, "--records", "sel14046", "--json").stdout)["trials"]["laid"]
+    assert found["SVT"]["SVT"] > 25 and found["third-degree block"]["third-degree block"] > 22
+    assert found["ectopy"]["sinus"] > 25 and "pauses" not in found["taken off"]
+
+
 def test_score_gives_episodes_for_the_host_alone(cli, made_up, tmp_path):
     record = made_up / "mitdb" / "109"
     dump = holter.replay(record, tmp_path / "x.hlt").path
@@ -97,48 +110,61 @@ def test_score_gives_episodes_for_the_host_alone(cli, made_up, tmp_path):
 
 
 def test_nothing_is_trained_on_ds2_and_what_the_bench_calls_unseen_is():
-    sets = (*signals.WITH_VF, *signals.WITHOUT_VF, *intervals.SERIES, *atria.RECORDS)
+    sets = (*signals.WITH_VF, *signals.WITHOUT_VF, *intervals.SERIES, *atria.RECORDS, atria.SICK)
     trained = {(each.database, name) for each in sets for name in each.names}
     unseen = [each for trial in bench.TRIALS.values() if not trial.trained_on for each in trial.sets]
     assert datasets.DS2 in unseen
+    unseen += laid.PATIENTS
     assert not trained & {(each.database, name) for each in unseen for name in each.names}
     assert fold_of("118e06") == fold_of("118")
 
 
-def test_each_network_is_kept_from_its_fold():
-    kinds = np.eye(FOLDS, dtype=bool)  # each fold has a class of its own
+def test_each_network_is_kept_from_its_fold(monkeypatch):
+    """Each fold has a class of its own, and in place of training, a network is the classes that it was shown."""
+    monkeypatch.setattr(fitting, "fit", lambda loss, weights, batches, *_: [batch[-1] for batch in batches])
+    monkeypatch.setattr(signals, "SCHEDULE", fitting.Schedule(5, 0))
+    kinds = np.eye(FOLDS, dtype=bool)
     examples = Examples.joined(Examples.of(kinds[[fold]], kinds[[fold]], 1, fold) for fold in range(FOLDS))
-    ensemble = examples.fitted(Hyperparameters((16,), 300, 0, 0), 0)
-    right = [network(kinds).argmax(axis=1) == np.arange(FOLDS) for network in ensemble.networks]
-    assert np.array_equal(right, ~kinds)
+    perceptrons = examples.fitted(Hyperparameters((4,), 2, 0, 0), 0).networks
+    assert np.array_equal([np.any(each.layers, axis=(0, 1)) for each in perceptrons], ~kinds)
+    tapes = [signals.Tape(Inputs.of(np.ones(2000, "f4")), np.tile(own, (20, quality.CELLS, 1))) for own in kinds]
+    assert np.array_equal([np.any(signals.fit(tapes, fold, 0), axis=(0, 1, 2)) for fold in range(FOLDS)], ~kinds)
 
 
 def test_training_writes_networks_that_tell_af_and_vf(cli, made_up, tmp_path, monkeypatch):
-    records, listed, taught, fitted = (DataSet("mitdb", ("100", "101", "109")),), strips.listed, [], Examples.fitted
+    records, listed, taught = (DataSet("mitdb", ("100", "101", "109")),), strips.listed, []
+    fitted, fit, first = Examples.fitted, signals.fit, {}
 
-    def fit_once(examples, chosen, seed):
+    def fitted_once(examples, chosen, seed):
         """Five networks would each be compiled, and the test above shows that they are kept from their folds."""
         taught.append(examples)
         with monkeypatch.context() as one:
             one.setattr("holterlab.train.rhythm.examples.FOLDS", 1)
             return Ensemble(fitted(examples, replace(chosen, steps=150), seed).networks * FOLDS)
 
+    def fit_once(tapes, fold, *more):
+        first.update({} if fold else {"weights": fit(tapes, fold, *more), "tape": tapes[3]})
+        return first["weights"]
+
+    vfdb = DataSet("vfdb", ("418",))
     patches = {
-        signals: {"WITH_VF": (DataSet("vfdb", ("418",)),), "WITHOUT_VF": records, "_OF_VT": 1, "_DONOR_BEATS": 2},
+        signals: {"WITH_VF": (vfdb,), "WITHOUT_VF": records, "_OF_VT": 2, "_DONOR_BEATS": 2, "fit": fit_once},
         intervals: {"SERIES": records, "_BEATS_AN_EXCERPT": 15, "_BREATHING": 2},
         atria: {"RECORDS": records, "_MADE_UP": 4, "_EXCERPTS": 1, "_WORN_SECONDS": 100, "_DONOR_BEATS": 2},
         noise: {"SPARE_MINUTES": ((0, 1),)},
         strips: {"listed": lambda data, _: listed(data, "cinc2017")[:2]},
-        Examples: {"fitted": fit_once},
+        Examples: {"fitted": fitted_once},
     }
+    patches[atria] |= {"SICK": DataSet("mitdb", ("100",))}
     patches[signals] |= {"_MADE_UP": dict.fromkeys(signals._MADE_UP, 1), "_IN_VF": 2, "_BESIDE_VF": 2, "_OF_BEATS": 2}
+    patches[signals] |= {"SCHEDULE": fitting.Schedule(150, 0.01, warm=10), "_BATCH": 8}
     for module, values in patches.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)
-    stored = {}
-    for part, path in (("quality", quality.WEIGHTS), ("rhythms", rhythm.WEIGHTS)):
-        assert cli("train", made_up, "--only", part, "-o", tmp_path).returncode == 0
-        stored |= arrays.load(tmp_path / path.name)
-    for name, examples in zip(("signal", "intervals", "atria"), taught, strict=True):
-        called = Ensemble.of(stored, name)(examples.features).argmax(axis=1)
+    assert cli("train", made_up, "--only", "rhythms", "-o", tmp_path).returncode == 0
+    for name, examples in zip(("intervals", "atria"), taught, strict=True):
+        called = Ensemble.of(arrays.load(tmp_path / rhythm.WEIGHTS.name), name)(examples.features).argmax(axis=1)
         assert examples.allowed[np.arange(len(called)), called][examples.folds > 0].mean() > 0.85
+    given, allowed = first["tape"]
+    called = quality.Classifier.of(network.load(tmp_path / quality.WEIGHTS.name))(given).argmax(axis=1)
+    assert allowed.reshape(len(called), -1)[np.arange(len(called)), called].mean() > 0.85

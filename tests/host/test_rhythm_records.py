@@ -14,7 +14,7 @@ from holterlab.train.rhythm.examples import fold_of
 @pytest.mark.parametrize(
     ("record", "start", "stop", "kind", "least"),
     [
-        ("mitdb/231", 90, 240, "AV block", 80),
+        ("mitdb/231", 90, 240, "AV block", 90),
         ("mitdb/201", 300, 480, "AF", 90),
         ("mitdb/209", 520, 640, "SVT", 85),
         ("mitdb/223", 560, 660, "VT", 75),

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from holter.analysis.network import Floats
 from holter.base.spans import runs
@@ -18,9 +19,8 @@ def shifted(values: NDArray, by: int) -> NDArray:
 
 def sums(values: NDArray, before: int, after: int) -> Floats:
     """Return for each row the sum from `before` rows before it to `after` rows after it, as far as there are rows."""
-    padded = np.pad(values, [(before + 1, after), *[(0, 0)] * (values.ndim - 1)])
-    totals = np.cumsum(padded, axis=0, dtype=np.float64)
-    return (totals[before + after + 1 :] - totals[: len(values)]).astype(np.float32)
+    size, given = before + after + 1, np.asarray(values, np.float32)
+    return ndimage.uniform_filter1d(given, size, 0, mode="constant", origin=before - size // 2) * np.float32(size)
 
 
 def means(values: NDArray, before: int, after: int, weights: NDArray | None = None) -> Floats:

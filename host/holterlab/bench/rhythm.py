@@ -27,7 +27,7 @@ from holter.score.episodes import rhythms_of
 from holter.settings import check_choice
 from holter.simulate import replay
 from holterlab import datasets, strips
-from holterlab.bench import standstill
+from holterlab.bench import laid, standstill
 from holterlab.bench.tables import Row, table
 from holterlab.datasets import DataSet
 from holterlab.running import parallel, replayed
@@ -54,10 +54,11 @@ TRIALS = {
     "noise": Trial([datasets.NOISE]),
     INTERVALS: Trial([datasets.AFDB, datasets.NSRDB]),
 }
-STANDSTILLS = "standstills"
+STANDSTILLS, LAID = "standstills", "laid"
 STRIPS = {"strips": ("chapman", "ptbxl", "cpsc2018"), "cinc2017": ("cinc2017",)}
-NAMES = (*TRIALS, STANDSTILLS, *STRIPS)
+NAMES = (*TRIALS, STANDSTILLS, LAID, *STRIPS)
 
+_SOURCES: dict[str, Sequence[DataSet]] = {STANDSTILLS: [datasets.DS2], LAID: laid.PATIENTS}
 _WORN_TRIAL = "-worn"
 _WORN = {"frontend": "board", "codec": "wavelet", "fit": "24h"}
 _DIAGNOSES = ("flutter", "AF", "paced", "SVT", "sinus-arrhythmia", "S", "V", "noise", "other")  # the first that holds
@@ -139,6 +140,14 @@ def read_standstills(recorder: Recorder, path: Path) -> dict[str, int]:
     return {"standstills": len(standstills), "pauses": standstill.paused(reading, standstills, source.fs)}
 
 
+def read_laid(recorder: Recorder, path: Path) -> dict[str, Counter[str]]:
+    found = {}
+    for kind, source, spell in laid.made(path):
+        with recorder.dump(f"{path.name}.{kind.replace(' ', '-')}", source) as dump:
+            found[kind] = laid.named(second.beats_and_rhythms(dump), kind, spell, source.fs)
+    return found
+
+
 def _read_strip(recorder: Recorder, strip: strips.Strip) -> str:
     """Return the rhythm of most of a strip. Of twelve leads, II and V1 are read."""
     signal, fs = strip.read()
@@ -173,12 +182,15 @@ def run(data: Path, name: str, only: set[str] | None, recorder: Recorder, progre
             parallel(partial(_read_strip, recorder), [one for own in listed.values() for one in own], progress)
         )
         counts = {diagnosis: Counter(next(called) for _ in own) for diagnosis, own in listed.items()}
-        columns = [column for column in names.RHYTHMS if any(each[column] for each in counts.values())]
-        rows = [(diagnosis, each.total(), *(each[column] for column in columns)) for diagnosis, each in counts.items()]
-        return counts or None, f"{title}\n\n{common.table(('diagnosis', 'strips', *columns), rows)}"
-    paths = _chosen(data, [datasets.DS2] if name == STANDSTILLS else TRIALS[name].sets, only)
+        totalled = {diagnosis: each + Counter(strips=each.total()) for diagnosis, each in counts.items()}
+        return counts or None, f"{title}\n\n{_tally('diagnosis', totalled, 'strips')}"
+    paths = _chosen(data, _SOURCES[name] if name in _SOURCES else TRIALS[name].sets, only)
     if not paths:
         return None, ""
+    if name == LAID:
+        spells = parallel(partial(read_laid, recorder), paths, progress)
+        counts = {kind: sum((each[kind] for each in spells), Counter[str]()) for kind in laid.SECONDS}
+        return counts, f"{title}, in seconds\n\n{_tally('spell', counts, 'spells', 'whole', 'pauses')}"
     if name == STANDSTILLS:
         cuts = parallel(partial(read_standstills, recorder), paths, progress)
         total = {key: sum(each[key] for each in cuts) for key in cuts[0]}
@@ -191,6 +203,12 @@ def run(data: Path, name: str, only: set[str] | None, recorder: Recorder, progre
     gross, outcomes = sum(others, first), {path.name: each for path, each in zip(paths, found, strict=True)}
     figures = {"gross": gross.as_dict(), "records": {record: each.as_dict() for record, each in outcomes.items()}}
     return figures, _describe(title, outcomes, gross)
+
+
+def _tally(heading: str, counts: dict[str, Counter[str]], *first: str) -> str:
+    """Lay out some counts, and those of every rhythm that was named."""
+    columns = [*first, *(name for name in names.RHYTHMS if any(each[name] for each in counts.values()))]
+    return common.table((heading, *columns), [(row, *(each[name] for name in columns)) for row, each in counts.items()])
 
 
 def bench_rhythm(

@@ -94,11 +94,12 @@ class Variability:
 
 def _band_powers(times: np.ndarray, seconds: np.ndarray) -> list[float]:
     """Return LF and HF in ms². The intervals are joined by a spline, since straight lines would lose a third of HF."""
-    from scipy.interpolate import CubicSpline
+    from scipy import ndimage
 
     even = np.arange(times[0], times[-1], 1 / _EVEN_HZ)
     bridged = np.diff(times)[np.searchsorted(times, even, "right").clip(max=len(times) - 1) - 1] > 2 * NN_LIMITS[1]
-    series = 1000 * np.where(bridged, np.interp(even, times, seconds), CubicSpline(times, seconds)(even))
+    spline = ndimage.map_coordinates(seconds, [np.interp(even, times, np.arange(len(times)))], mode="nearest")
+    series = 1000 * np.where(bridged, np.interp(even, times, seconds), spline)
     window, hertz = np.hanning(len(even)), np.fft.rfftfreq(len(even), 1 / _EVEN_HZ)
     power = 2 * np.abs(np.fft.rfft((series - series.mean()) * window)) ** 2 / (len(even) * (window @ window))
     return [power[(hertz >= low) & (hertz < high)].sum() for low, high in (LF_HZ, HF_HZ)]

@@ -3,7 +3,8 @@
 This is evidence only: `holter.analysis.rhythm` decides what is unreadable. See docs/methods/rhythms.md.
 """
 
-from holter.analysis.quality.cells import CELLS, WEIGHTS, Cells, shipped
+from holter.analysis.quality.cells import Cells
+from holter.analysis.quality.classifier import CELLS, WEIGHTS, Classifier, shipped
 from holter.analysis.quality.silences import Silences, Sizes
 
-__all__ = ["CELLS", "WEIGHTS", "Cells", "Silences", "Sizes", "shipped"]
+__all__ = ["CELLS", "WEIGHTS", "Cells", "Classifier", "Silences", "Sizes", "shipped"]

@@ -2,46 +2,39 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from holter.analysis import arrays
-from holter.analysis.bands import RATE, Piece, band, pieces
-from holter.analysis.ensemble import Ensemble
+from holter.analysis.bands import ECG_BAND, RATE, Piece, filtered, pieces
 from holter.analysis.network import Floats
-from holter.analysis.quality.features import DOMINANT_HZ, features
+from holter.analysis.quality.classifier import (
+    ARTIFICIAL,
+    CELLS,
+    ECG,
+    NOISE,
+    SIGNALS,
+    VF,
+    VT,
+    Classifier,
+    Inputs,
+    shipped,
+)
 from holter.analysis.series import Mask, covered, joined, lasting
 from holter.base import spans
 from holter.base.progress import Progress
 from holter.base.spans import Span, runs
 from holter.dump import Recording
 
-WEIGHTS = Path(__file__).with_name("quality.npz")
-
-SIGNALS = ECG, VF, NOISE, ARTIFICIAL, VT = range(5)
-"""What a second of one lead can be: beats; fibrillation or flutter; no heart to be seen; a generator's signal; or beats
-so wide and fast that they run together."""
-
-CELLS = 4
-"""Cells a second."""
-
 DEAD_MV = 1e-5
 """Less than one count of any converter leaves in a filtered wave: the lead is held at one value."""
 
-SLOWEST_VT_HZ = 2.2
-"""130 a minute. A slower wave may be any wide rhythm, so there the labels of the beats decide."""
-
-_QRS_HZ = 4  # above wander, the swing of a blocked amplifier, and most of a T wave
+_MAINS_SECONDS = 0.02  # a running mean of this length takes the mains out
+_QRS_BAND = ECG_BAND._replace(low=4)  # above wander, the swing of a blocked amplifier, and most of a T wave
 _NEVER = 1e-6  # no probability is nearer to 0, so that its logarithm is finite
 _PLAIN = 0.9
-
-
-@cache
-def shipped() -> Ensemble:
-    return Ensemble.of(arrays.load(WEIGHTS), "signal")
 
 
 @dataclass(frozen=True)
@@ -56,10 +49,11 @@ class Cells:
     level: Floats  # [cell, lead], the mean in mV
 
     @classmethod
-    def of(cls, recording: Recording, progress: Progress | None = None, ensemble: Ensemble | None = None) -> "Cells":
+    def of(cls, recording: Recording, progress: Progress | None = None, networks: Classifier | None = None) -> "Cells":
         leads = np.zeros((0, len(recording.leads)), np.float32)
         parts: list[tuple[np.ndarray, ...]] = [(np.zeros(0, np.int64), np.zeros((0, len(SIGNALS)), "f4"), *[leads] * 3)]
-        parts += [_measured(piece, recording.fs, ensemble or shipped()) for piece in pieces(recording, progress)]
+        held = pieces(recording, spans.invert(recording.lost, recording.samples), progress)
+        parts += [_measured(piece, recording.fs, networks or shipped()) for piece in held]
         firsts, *columns = map(np.concatenate, zip(*parts, strict=True))
         count = np.searchsorted(firsts, recording.samples)
         return cls(recording, np.append(firsts[:count], recording.samples), *(column[:count] for column in columns))
@@ -74,8 +68,8 @@ class Cells:
 
     @cached_property
     def artificial(self) -> Mask:
-        """Where it sees a generator's signal, for longer than a few odd beats could look like one."""
-        return lasting(joined(self.chances[:, ARTIFICIAL] > 0.5, 2 * CELLS), 3 * CELLS)
+        """Where it sees a generator's signal, for longer than odd beats, or P waves alone, could look like one."""
+        return lasting(joined(self.chances[:, ARTIFICIAL] > 0.5, 2 * CELLS), 8 * CELLS)
 
     @cached_property
     def absent(self) -> list[Span]:
@@ -103,31 +97,35 @@ class Cells:
         return spans.merge((first, past) for first, past in self.edges[runs(mask)].tolist())
 
 
-def _measured(piece: Piece, fs: float, ensemble: Ensemble) -> tuple[np.ndarray, ...]:
-    bands, leads = piece.bands, len(piece.bands.ecg)
+def _measured(piece: Piece, fs: float, networks: Classifier) -> tuple[np.ndarray, ...]:
+    """Return the first sample of each of a piece's own cells, and their columns."""
+    ecg, qrs = filtered(piece.millivolts, fs, ECG_BAND, _QRS_BAND)
+    leads, own = len(ecg), slice(piece.own.start * CELLS, piece.own.stop * CELLS)
+    edges = np.rint(np.arange(own.start, own.stop + 1) * (fs / CELLS)).astype(np.int64)
+    raw = np.array(piece.millivolts.T, np.float32, order="C")
+    raw = np.pad(raw, [(0, 0), (0, max(edges[-1] - raw.shape[1], 0))], "edge")
 
-    def in_cells(wave: np.ndarray) -> np.ndarray:
-        return wave.reshape(leads, -1, CELLS, RATE // CELLS)[:, piece.own]
+    def in_cells(samples: np.ndarray) -> Floats:
+        sums = np.add.reduceat(samples[:, : edges[-1]], edges[:-1], axis=1, dtype=np.float32)
+        return sums / np.diff(edges).astype(np.float32)
 
-    activity, live = np.ptp(in_cells(band(bands.ecg, _QRS_HZ)), axis=3), in_cells(bands.live)
-    hum, level = in_cells(bands.hum).mean(axis=3), in_cells(bands.level).mean(axis=3)
-    activity[~live.all(axis=3)] = np.nan
+    gaps = np.isnan(raw)
+    raw[gaps], missing = 0, in_cells(gaps)
+    hum = in_cells(np.abs(raw - ndimage.uniform_filter1d(raw, 2 * round(_MAINS_SECONDS * fs / 2) + 1)))
+    activity = np.ptp(np.ascontiguousarray(qrs.reshape(leads, -1, RATE // CELLS)[:, own].swapaxes(1, 2)), axis=1)
+    activity[missing > 0] = np.nan
 
-    chances = np.zeros((*hum.shape[:2], len(SIGNALS)))
-    empty = (live.mean(axis=(2, 3)) < 0.5) | (hum.max(axis=2) < DEAD_MV)
+    empty = ((missing > 0.5) | (hum < DEAD_MV)).reshape(leads, -1, CELLS).all(axis=2).repeat(CELLS, axis=1)
+    chances = np.zeros((*hum.shape, len(SIGNALS)))
     for lead in np.flatnonzero(~empty.all(axis=1)):
-        rows = features(bands.ecg[lead])[piece.own]
-        chances[lead], slow = np.exp(ensemble(rows)), rows[:, DOMINANT_HZ] < SLOWEST_VT_HZ
-        chances[lead, slow, ECG] += chances[lead, slow, VT]
-        chances[lead, slow, VT] = 0
+        chances[lead] = np.exp(networks(Inputs.of(ecg[lead]))[own])
     chances[empty] = np.equal(SIGNALS, NOISE)
-    seconds = piece.start + np.arange(piece.own.start * CELLS, piece.own.stop * CELLS) / CELLS
-    by_lead = (each.reshape(leads, -1).T for each in (activity, hum, level))
-    return np.rint(seconds * fs).astype(np.int64), np.repeat(_over_leads(chances), CELLS, axis=0), *by_lead
+    firsts = np.rint((piece.start + np.arange(own.start, own.stop) / CELLS) * fs).astype(np.int64)
+    return firsts, _over_leads(chances), activity.T, hum.T, in_cells(raw).T
 
 
 def _over_leads(chances: NDArray[np.float64]) -> Floats:
-    """Join the leads' probabilities, [lead, second, signal].
+    """Join the leads' probabilities, [lead, cell, signal].
 
     A heart does one thing at a time. So it is in VF if some lead shows VF and each of the others shows VF or no heart,
     and likewise for beats. Beats may run together on one lead and not on another.

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from holter.analysis.network import Floats
-from holter.analysis.quality.cells import CELLS, DEAD_MV, Cells
+from holter.analysis.quality.cells import DEAD_MV, Cells
+from holter.analysis.quality.classifier import CELLS
 from holter.analysis.series import Mask, counts, covered, lasting, mostly, shifted, touching
 from holter.analysis.waves import LIKELY, SURE, Wave, Waves
 from holter.base.spans import runs
@@ -51,13 +52,14 @@ class Sizes(NamedTuple):
 
     activity: Floats
     displacement: Floats  # of its level from that before those beats
-    tallest: Floats  # its activity on the lead where that is greatest
+    tallest: Floats  # the same two, on the lead where each is greatest
+    furthest: Floats
 
     @classmethod
     def of(cls, cells: Cells, beats: NDArray[np.int64]) -> "Sizes":
         """`beats` are cells. Only those in plain signal are measured."""
         beats, least = beats[cells.plain[beats]], np.full((2, len(cells)), np.inf, np.float32)
-        tallest = np.zeros(len(cells), np.float32)
+        most = np.zeros(least.shape, np.float32)
         for activity, hum, level in zip(cells.activity.T, cells.hum.T, cells.level.T, strict=True):
             heights = np.max([activity.take(beats + by, mode="clip") for by in (-1, 0, 1)], axis=0)
             seen = beats[heights > 100 * DEAD_MV]
@@ -76,8 +78,8 @@ class Sizes(NamedTuple):
             # Mains counts where it is far above what it was among the beats, as when a lead comes loose. A sine's
             # height is pi times its mean size.
             own = np.maximum(activity, np.pi * (hum - 2 * usual_hum)), np.abs(level - baseline) + 0 * activity
-            least, tallest = np.fmin(least, np.array(own) / qrs), np.fmax(tallest, activity / qrs)
-        return cls(least[0], least[1], tallest)
+            least, most = np.fmin(least, np.array(own) / qrs), np.fmax(most, np.array([activity, own[1]]) / qrs)
+        return cls(*least, *most)
 
 
 @dataclass(frozen=True)
@@ -150,8 +152,11 @@ def _odds(
     overloaded |= swung & (
         count(still & (sizes.displacement > _SWUNG / 2), firsts, np.minimum(firsts + _ONSET, pasts)) > 1
     )
+    # Leads share an electrode, and recover together. Of DS1's 51,021 beats, 413 are so small on one lead, none on both.
     fading_in = ends & (lengths < _RECOVERY) & (count(sizes.tallest >= _HIDING, pasts, pasts + 3) == 0)
-    jostled = (settles - firsts > CELLS) & ((lengths > _PROLONGED) | ~ends)
+    # An electrode is pulled at before it comes off, and the last beats may show through that. A person falls later.
+    pulled = count(sizes.furthest > _SWUNG / 2, settles - 2 * _ONSET, settles) > _T_WAVE
+    jostled = ((settles - firsts > CELLS) | pulled) & ((lengths > _PROLONGED) | ~ends)
     signs = (
         (_STRONG, go_on),
         # A shock overloads the amplifier, and the first beats after it are small.

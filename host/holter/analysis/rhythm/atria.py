@@ -7,9 +7,10 @@ resembles that average. Fibrillatory waves keep no step with the QRS: they avera
 import numpy as np
 from numpy.typing import NDArray
 
-from holter.analysis.bands import RATE, TINY, band, cut
+from holter.analysis.bands import RATE, TINY, cut, filtered
 from holter.analysis.network import Floats
 from holter.analysis.series import means, shifted, sums
+from holter.analysis.waves.conditioning import Band
 
 # In points of a wave, which are 10 ms.
 _QRS = 13  # on each side of the R peak: the QRS begins within this
@@ -19,13 +20,10 @@ _PARTS = (slice(0, 26), slice(6, 26), slice(13, 26))  # of it: long, usual, and 
 _ST = (10, 42)  # after the R peak: where fibrillatory waves show once the usual ST and T are taken off
 
 _STEEP = 0.2  # of the steepest slope of the QRS, from where it is taken to have begun
-_ATRIAL_HZ = (1.5, 16)
+_ATRIAL_BAND = Band(1.5, 16, above=4)
 _NEIGHBOURS = 7  # beats on each side that are averaged
 _WINDOWS = ((3, 3), (12, 12))  # beats before and after
 _FINEST = 0.003  # of the QRS's height: about the step of a converter. No wave is taken to be smaller
-
-LIKENESS = 40
-"""The column that says, over the longer window, how like each other the P waves are, up to 1."""
 
 
 def features(wave: Floats, at: NDArray[np.float64], seconds: Floats) -> Floats:
@@ -37,7 +35,7 @@ def features(wave: Floats, at: NDArray[np.float64], seconds: Floats) -> Floats:
     steep = steepness >= _STEEP * steepness.max(axis=1, keepdims=True)
     onset = means(steep.argmax(axis=1)[:, None].clip(max=_QRS - 2), _NEIGHBOURS, _NEIGHBOURS)[:, 0] - _QRS
 
-    atrial = band(_without_qrs(wave, at + onset - _GUARD, at + _ST[0] - 2), *_ATRIAL_HZ)
+    atrial = filtered(_without_qrs(wave, at + onset - _GUARD, at + _ST[0] - 2)[:, None], RATE, _ATRIAL_BAND)[0][0]
     before = cut(atrial, at + onset - _GUARD, -_SEARCHED, 0) / height
     # After a short interval the T wave of the last beat lies where the P wave should, so such a beat counts for less.
     clear = ((seconds - 0.3) / 0.4).clip(0.05, 1) ** 2

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from holter.analysis import arrays
-from holter.analysis.bands import RATE, Piece, pieces
+from holter.analysis.bands import ECG_BAND, RATE, Piece, filtered, pieces
 from holter.analysis.ensemble import Ensemble
 from holter.analysis.events.intervals import as_spans
 from holter.analysis.network import Floats, log_softmax
@@ -42,9 +42,9 @@ SUREST = 4.0
 BY_WAVES = slice(2 + len(OUTLINE), 2 + len(OUTLINE) + 16)
 """The columns of the second network's input that `by_waves` gives. Training blanks them for some examples."""
 
-_CAUTION = (
-    2.0  # log odds against AF where the intervals, or the waves, decide alone: ectopy and breathing can imitate it
-)
+# The examples are rich in AF and poor in flutter. These log odds, chosen on the strips, DS1 and vfdb, make up for that.
+_RARER, _FOR_FLUTTER = 0.3, 0.8  # against either; and for flutter against AF
+_CAUTION = 2.0  # against AF where the intervals, or the waves, decide alone: ectopy and breathing can imitate it
 _REGULAR = -2.0  # log odds by the intervals, and
 _NO_FLUTTER = 0.1  # probability of flutter waves: minutes in which neither is exceeded are not looked at more closely
 _HEARD = 1.5  # the weight of the waves' own log odds of flutter
@@ -53,6 +53,7 @@ _BLUR = 7  # intervals over which the atria are averaged, to either side
 _BLOCK = 1 << 14  # intervals that are judged at a time
 _WINDOWS = ((0, 0), (3, 3), (12, 12))  # intervals before and after
 _SAME_PR_SECONDS = 0.025
+_SHOWN_SECONDS = (0.3, 0.15, 0)  # before a beat: where a lead must have samples, to show its P wave
 
 
 class Networks(NamedTuple):
@@ -87,7 +88,7 @@ def odds(
             doubtful = covered(runs(doubtful) + np.array([-_BLUR, _BLUR]), len(intervals))
             wanted = as_spans(intervals.lasts[doubtful], intervals.lasts[doubtful] + 1)
             total, leads = np.zeros(logs.shape, np.float32), np.zeros((len(logs), 1), np.float32)
-            for rows, given in inputs(pieces(recording, progress, wanted), intervals, irregular, waves):
+            for rows, given in inputs(pieces(recording, wanted, progress), intervals, irregular, waves):
                 total[rows] += networks.atria(given)
                 leads[rows] += 1
             logs = np.where(leads > 0, total / np.maximum(leads, 1), logs)
@@ -96,8 +97,8 @@ def odds(
     elif sampled:
         logs[:, AF:] = logit(seen) - _CAUTION
     # The two are alike, so together they compete with sinus rhythm, and only then with each other.
-    either = (np.logaddexp(logs[:, AF], logs[:, FLUTTER]) - logs[:, NEITHER]).clip(-SUREST, SUREST)
-    which = log_softmax(logs[:, AF:])
+    either = (np.logaddexp(logs[:, AF], logs[:, FLUTTER]) - logs[:, NEITHER] - _RARER).clip(-SUREST, SUREST)
+    which = log_softmax(logs[:, AF:] + [0, _FOR_FLUTTER])
     lag = np.maximum(which - which.max(axis=1, keepdims=True), -SUREST) / 2
     return (either + lag[:, 0]).astype(np.float32), (either + lag[:, 1]).astype(np.float32)
 
@@ -130,14 +131,12 @@ def inputs(
 ) -> Iterator[tuple[NDArray[np.int64], Floats]]:
     """Yield, for each lead of each piece, the intervals that it shows and what the second network is given of them."""
     for piece in read:
-        edges = piece.start + np.array([0, piece.bands.ecg.shape[1] // RATE])
-        near = slice(*np.searchsorted(intervals.lasts, edges * waves.fs))
+        near = slice(*np.searchsorted(intervals.lasts, piece.start * waves.fs + np.array([0, len(piece.millivolts)])))
         own, shared = intervals[near], None
         seconds = own.lasts / waves.fs - piece.start
-        for lead, live in zip(piece.bands.ecg, piece.bands.live, strict=True):
-            seen = live.take((seconds[:, None] * RATE).astype(np.int64) - np.array([30, 15, 0]), mode="clip").all(
-                axis=1
-            )
+        before = ((seconds[:, None] - _SHOWN_SECONDS) * waves.fs).astype(np.int64)
+        known = np.isfinite(piece.millivolts.take(before, axis=0, mode="clip")).all(axis=1)
+        for lead, seen in zip(filtered(piece.millivolts, waves.fs, ECG_BAND)[0], known.T, strict=True):
             kept = (seconds[seen] >= piece.own.start) & (seconds[seen] < piece.own.stop)
             if kept.any():
                 shared = np.hstack([irregular[near], by_waves(own, waves)]) if shared is None else shared

@@ -92,6 +92,11 @@ def decide(
     fibrillating = atrial.odds(recording, waves, intervals, networks or atrial.shipped(), progress)
     early = rhythm.labelled("S")[rows + 1]
     fast, blocks = svt.judged(svt.steady(intervals, recording.fs), intervals, early, waves), block.odds(rhythm, waves)
+    for first, past in fast.edges[
+        fast.odds > 0
+    ].tolist():  # a run at one rate has one cause: SVT, or flutter throughout
+        for each in fibrillating:
+            each[first:past] = each[first:past].mean()
     running = np.where(covered(fast.edges[fast.odds > 0], len(intervals)), _SVT_ODDS, -atrial.SUREST)
     scores = [np.zeros(len(rhythm.seconds), np.float32), *(_spread(each, rows, rhythm) for each in fibrillating)]
     scores += [blocks.second, blocks.third, _spread(running, rows, rhythm)]

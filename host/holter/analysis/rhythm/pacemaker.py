@@ -21,6 +21,7 @@ _MOST_TRIED = 120  # of those beats
 _WIDE_SECONDS = 0.1  # a paced QRS lasts 120 ms or more, and its measured bounds may be 20 ms out
 _CLOCK = 0.012  # the change from one interval to the next, as a share: a sample at 125 Hz, and a little more
 _SET_RATE = 0.03  # the same from the usual paced interval, which a tape's wow moves; a sinus node drifts further
+_SLOWEST_SECONDS = 1.25  # 48 a minute. A steady wide rhythm below that is likelier an escape than a set rate
 _SAME_PR_SECONDS = 0.02
 _SPIKE_SECONDS = 0.02  # a running median of this length takes a spike out, and leaves a wide QRS
 _SPIKE_BEFORE = (-0.16, 0.0)  # seconds from the R peak
@@ -49,7 +50,7 @@ def _by_the_clock(rhythm: Rhythm, waves: Waves) -> Mask:
     led = np.sum([np.abs(pr - shifted(pr, by)) < _SAME_PR_SECONDS for by in (-2, -1, 1, 2)], axis=0) > 1
     usual = np.nanmedian(before[rhythm.labelled(PACED)])
     set_rate = np.maximum(np.abs(before - usual), np.abs(after - usual)) < _SET_RATE * usual
-    return (set_rate | (np.abs(before - after) < _CLOCK * after)) & ~led
+    return (set_rate | (np.abs(before - after) < _CLOCK * after)) & ~led & (after < _SLOWEST_SECONDS)
 
 
 def _spiked(recording: Recording, samples: NDArray[np.int64]) -> Mask:

@@ -52,3 +52,19 @@ def oscillation(rng: Rng, time: Signal, fs: float, hertz: tuple[float, float] = 
 def flutter(rng: Rng, time: Signal, cycle: float) -> Signal:
     """Return the saw of atrial flutter, with a tooth every `cycle` seconds."""
     return maker.saw(time, cycle, [(rng.uniform(0.4, 1) ** (n - 1) / n, rng.normal(0, 0.6)) for n in (1, 2, 3)])
+
+
+def complexes(rng: Rng, time: Signal, fs: float, hertz: float, early: float = 0) -> Signal:
+    """Return beats so wide that they leave no baseline: a few harmonics of their rate. A share of them is `early`."""
+    count = round(2 * hertz * time[-1]) + 2
+    cycles = rng.lognormal(0, log_uniform(rng, 0.01, 0.04), count) * np.where(rng.random(count) < early, 0.6, 1) / hertz
+    phase = 2 * np.pi * np.interp(time, cycles.cumsum() - cycles[0], np.arange(count))
+    fall, steep, unrest = rng.uniform(1, 2.4), rng.uniform(0, 2 * np.pi), log_uniform(rng, 0.04, 0.25)
+    sizes = [rng.lognormal(0, 0.35) * n**-fall * (1 + unrest * drift(rng, time, hertz)) for n in range(1, 8)]
+    return np.sum([size * np.sin(n * phase + steep + rng.normal(0, 0.7)) for n, size in enumerate(sizes, 1)], axis=0)
+
+
+def spikes(rng: Rng, time: Signal, fs: float) -> Signal:
+    """Return a pacemaker's spikes, each with the tail that its electrode leaves."""
+    since = time % (60 / rng.uniform(50, 90))
+    return (since < 1 / fs) - rng.uniform(-0.5, 0.5) * np.exp(-since / log_uniform(rng, 0.01, 0.08))

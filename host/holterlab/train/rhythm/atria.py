@@ -1,7 +1,6 @@
 """Examples of AF, of flutter and of what imitates them, with their signal: strips, records and made-up patients."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holter.analysis import waves
-from holter.analysis.bands import RATE, Bands, Piece, cut
+from holter.analysis.bands import ECG_BAND, RATE, Piece, cut, filtered
 from holter.analysis.ensemble import Ensemble
 from holter.analysis.events.intervals import touches
 from holter.analysis.rhythm import atrial
@@ -18,7 +17,7 @@ from holter.base import spans
 from holter.base.progress import Progress
 from holter.score import Reference
 from holterlab import datasets, strips
-from holterlab.train.augment import channel, intervals, rhythms
+from holterlab.train.augment import channel, rhythms, spells
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import Rng, log_uniform
 from holterlab.train.augment.heart import Heart, lone_ventricular
@@ -29,15 +28,16 @@ from holterlab.train.rhythm.examples import Examples, counted, fold_of
 from holterlab.train.rhythm.intervals import UNLABELLED_AF
 
 RECORDS = (datasets.DS1, datasets.SVDB.without(UNLABELLED_AF), datasets.LTAFDB_HOUR)
+SICK = datasets.VFDB
 
 _NOTES = {"AF": "(AFIB", "flutter": "(AFL"}
 _IMITATIONS = ("healthy", "exercise", "ectopic", "bigeminy", "atrial runs", "slow sinus", "lost beats")
-_SPELLS = ("AF", "AF", "flutter", "flutter", "SVT", "wandering")  # the last has the intervals of AF, and P waves
-_MADE_UP = 560  # patients: two thirds have one of those spells, and the rest imitations
+_SPELLS = ("AF", "AF", "AF", "flutter", "flutter", "flutter", "SVT", "SVT", "wandering", "ectopy", "ectopy", "ectopy")
+_MADE_UP = 900  # patients: three quarters have one of those spells, and the rest imitations
 _EXCERPTS, _EXCERPT_SECONDS = 6, 90  # of each record
 _LEAD_SETS = {"AF": 2, "flutter": 8}  # of a strip of eight leads; of any other, one
 _PLAIN_SHARE = 0.4  # of the strips of plain sinus rhythm, which teach little
-_WORN_SECONDS, _WORN_FS = 3 * 3600, 250  # that also go through the lossy codec, which is slow
+_WORN_SECONDS, _WORN_FS = 5 * 3600, 250  # that also go through the lossy codec, which is slow
 _DONOR_BEATS = 10  # V beats that a record must have, to lend them to others
 _WIDER = 1.35  # than the usual QRS: a beat of a strip that is taken for V
 _REGULAR = 0.25  # the weight of an example that neither the intervals nor the waves put in any doubt
@@ -53,7 +53,7 @@ class _Case(NamedTuple):
 
 def examples(data: Path, by_intervals: Ensemble, rng: Rng, progress: Progress | None = None) -> Examples:
     """Return rows for the second network of `holter.analysis.rhythm.atrial`."""
-    noise, cases = Noise(data), [*_strips(data, rng), *_records(data, rng)]
+    noise, cases = Noise(data), [*_strips(data, rng), *_records(data, rng), *_sick(data, rng)]
     cases += _worn(cases, rng)
     return Examples.joined(part for case in counted(cases, progress) for part in _rows(case, by_intervals, noise, rng))
 
@@ -87,8 +87,10 @@ def _records(data: Path, rng: Rng) -> Iterator[_Case]:
     hearts = [record for record in records if _mostly_sinus(record)]
     for number in range(_MADE_UP):
         patient = Patient(rng, Heart(rng, hearts[rng.integers(len(hearts))], donors))
-        made = _with_spell(patient, rng.choice(_SPELLS)) if number % 3 else None
-        made = made or rhythms.KINDS[rng.choice(_IMITATIONS)](patient).excerpt(rng, _EXCERPT_SECONDS / 2)
+        if number % 4:
+            made = spells.spell(patient, rng.choice(_SPELLS), log_uniform(rng, 12, 50), 14 * int(rng.integers(2)))
+        else:
+            made = rhythms.KINDS[rng.choice(_IMITATIONS)](patient).excerpt(rng, _EXCERPT_SECONDS / 2)
         yield _Case(_some_leads(made, rng), 1)
 
 
@@ -96,31 +98,13 @@ def _mostly_sinus(record: Annotated) -> bool:
     return np.mean(record.labels == "N") > 0.6 and 10 * spans.total(record.reference.af) < len(record.signal)
 
 
-def _with_spell(patient: Patient, kind: str) -> Annotated:
-    """Return one of _SPELLS, half of the time between stretches of sinus rhythm."""
-    rng, count, around = patient.rng, round(log_uniform(patient.rng, 14, 70)), 14 * patient.rng.integers(2)
-    cycle, ratios = rng.uniform(0.18, 0.28), ([2], [2], [3], [4], [2, 4], [2, 3, 4], [3, 4, 5])[rng.integers(7)]
-    times = intervals.fibrillation(rng, count, log_uniform(rng, 0.6 if kind == "wandering" else 0.4, 1.2)).cumsum()
-    if kind == "flutter":
-        times = cycle * rng.choice(ratios, count).cumsum() + rng.normal(0, 0.015 if len(ratios) > 1 else 0.003, count)
-    elif kind == "SVT":
-        times = rng.uniform(0.29, 0.52) * rng.lognormal(0, 0.01, count).cumsum()
-    p_waves = {"SVT": patient.heart.ectopic_p_waves(), "wandering": patient.heart.p_waves}.get(kind)
-    for _ in range(around):
-        patient.sinus_beat()
-    start = patient.now
-    for time in (start + times).tolist():
-        if p_waves is not None:
-            patient.p_wave(time, p_waves)
-        patient.beat(time, "N")
-    if kind in _NOTES:
-        patient.fibrillate(start, patient.now + 0.7 * (not around), cycle if kind == "flutter" else None)
-    spell = round(start * patient.heart.fs), round((patient.now + 0.1) * patient.heart.fs), _NOTES.get(kind, "(N")
-    patient.due = patient.now + patient.interval * rng.uniform(1, 1.6)
-    for _ in range(around):
-        patient.sinus_beat()
-    made = patient.recording()
-    return replace(made, reference=replace(made.reference, rhythms=(spell,)))
+def _sick(data: Path, rng: Rng) -> Iterator[_Case]:
+    """Yield the rhythms from which VF sprang: very wide, junctional, paced or full of ectopy. They have no beats."""
+    for record in map(Annotated.read, SICK.paths(data)):
+        barred = [*record.reference.vf, *record.reference.noted("(VT", "(ASYS", "(NOISE", "(VER")]
+        for near in rng.integers(len(record.signal), size=3 * _EXCERPTS):
+            if not spans.within(barred, near - (reach := round(_EXCERPT_SECONDS / 2 * record.fs)), near + reach):
+                yield _Case(_some_leads(record.excerpt(rng, _EXCERPT_SECONDS / 2, near), rng), 1)
 
 
 def _some_leads(ecg: Annotated, rng: Rng) -> Annotated:
@@ -148,8 +132,9 @@ def _rows(case: _Case, by_intervals: Ensemble, noise: Noise, rng: Rng) -> Iterat
         height = np.diff(np.quantile(signal, [0.002, 0.998], axis=0), axis=0)
         scale = height * log_uniform(rng, 0.01, 0.1)
         signal = np.add(signal, np.multiply(scale, noise.spells(rng, len(signal), signal.shape[1], fs)))
-    found, bands, fold = waves.delineate(signal, fs), Bands.of(signal, fs), fold_of(reference.name)
-    samples, labels = (reference.samples, reference.labels) if len(reference.samples) else _beats(found, bands)
+    found, fold = waves.delineate(signal, fs), fold_of(reference.name)
+    samples, labels = (reference.samples, reference.labels) if len(reference.samples) else _beats(found, signal)
+    labels = np.where(rng.random(len(labels)) < rng.choice([0, 0, 0.1, 0.5]), "N", labels)  # V beats that pass
     conducted = Intervals.of(samples, labels, fs, [])
     if len(conducted) < atrial.FEWEST:
         return
@@ -157,7 +142,7 @@ def _rows(case: _Case, by_intervals: Ensemble, noise: Noise, rng: Rng) -> Iterat
     af, flutter = (touches(conducted.lasts - 1, conducted.lasts - 1, reference.noted(note)) for note in _NOTES.values())
     allowed = np.column_stack([~af & ~flutter, af, flutter])
     doubted = (irregular[:, :2].max(axis=1) > -3) | af | flutter | (conducted.seconds < 0.55)
-    whole = Piece(bands, 0, slice(0, bands.ecg.shape[1] // RATE))
+    whole = Piece(signal, 0, slice(0, len(found.flutter)))
     for rows, given in atrial.inputs([whole], conducted, irregular, found):
         if case.seen_by_waves:
             given[:, atrial.BY_WAVES] = 0
@@ -165,14 +150,14 @@ def _rows(case: _Case, by_intervals: Ensemble, noise: Noise, rng: Rng) -> Iterat
         yield Examples.of(given, allowed[rows], weights, fold)
 
 
-def _beats(found: waves.Waves, bands: Bands) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
+def _beats(found: waves.Waves, signal: np.ndarray) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
     """Return the QRS complexes as beats. Each is at the centre of its slopes' power: steadier than its peak."""
     qrs = found.qrs.rows(found.qrs.confidence >= waves.LIKELY)
     if not len(qrs.peak):
         return qrs.peak, np.zeros(0, "U1")
-    at = qrs.peak * (RATE / found.fs)
+    at, (leads,) = qrs.peak * (RATE / found.fs), filtered(signal, found.fs, ECG_BAND)
     for _ in range(2):
-        power = sum(cut(np.gradient(lead), at, -7, 8) ** 2 for lead in bands.ecg)
+        power = sum(cut(np.gradient(lead), at, -7, 8) ** 2 for lead in leads)
         at = at + power @ np.arange(-7, 8) / (np.sum(power, axis=1) + 1e-12)
     widths = qrs.offset - qrs.onset
     samples, first = np.unique(np.rint(at * found.fs / RATE).astype(np.int64), return_index=True)
