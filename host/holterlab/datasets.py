@@ -13,6 +13,10 @@ from holter.errors import HolterError
 _MOST_NAMED = 8  # absent records in one message
 
 
+class Absent(HolterError):
+    """A database, or some of its records, is not in the folder that was given."""
+
+
 @dataclass(frozen=True)
 class DataSet:
     """Records of one database, whose name is that of its folder."""
@@ -34,7 +38,7 @@ class DataSet:
         if absent := [name for name in self.names if not (folder / f"{name}{ending}").is_file()]:
             more = f" and {len(absent) - _MOST_NAMED} more" if len(absent) > _MOST_NAMED else ""
             named = ", ".join(absent[:_MOST_NAMED]) + more
-            raise HolterError(f"{folder / absent[0]}{ending}: no such file; of {self.database}, {named} are not there")
+            raise Absent(f"{folder / absent[0]}{ending}: no such file; of {self.database}, {named} are not there")
         return [folder / name for name in self.names]
 
 

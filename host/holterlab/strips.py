@@ -78,7 +78,7 @@ def listed(data: Path, database: str) -> list[Strip]:
     folder = data / database if (data / database).is_dir() else data.absolute().parent / database
     if found := sorted(_listed(folder), key=lambda strip: strip.path.name):
         return found
-    raise HolterError(
+    raise datasets.Absent(
         f"{data / database} has no strips: no labels.csv, ptbxl_database.csv or REFERENCE.csv, and no header with a Dx"
     )
 

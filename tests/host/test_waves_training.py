@@ -98,22 +98,33 @@ def test_every_group_of_strips_gives_batches_with_no_hole(ecg, strip, monkeypatc
     assert np.isfinite(inputs).all() and inputs.shape[1:3] == marks.shape[:2] and np.nanmax(marks) <= 1
 
 
-def test_train_all_writes_each_model_in_turn_and_keeps_those_before_a_failure(cli, tmp_path, monkeypatch):
+def test_train_writes_every_model_whose_records_are_there_and_keeps_the_released_names(cli, tmp_path, monkeypatch):
     def part(name):
         def write(job):
-            if name == "rhythms":
-                raise HolterError("no data")
+            if name == "beats":
+                raise datasets.Absent("no records")
             for draft in job.drafts:
                 draft.write_text(name)
 
         return rebuild.MODELS_BY_NAME[name]._replace(write=write)
 
+    def trained(folder, *more):
+        result = cli("train", tmp_path, "-o", tmp_path / folder, *more)
+        return result.returncode, result.stderr, {path.read_text() for path in (tmp_path / folder).iterdir()}
+
     monkeypatch.setattr(rebuild, "MODELS_BY_NAME", {name: part(name) for name in rebuild.PARTS})
-    assert "no data" in cli("train", tmp_path, "--only", "all", "-o", tmp_path / "all").stderr
-    assert {path.read_text() for path in (tmp_path / "all").iterdir()} == set(rebuild.PARTS) - {"rhythms"}
-    for released, name in (("device", "device-labels"), ("host", "hermite-svm")):
-        assert cli("train", tmp_path, "--only", released, "-o", tmp_path / released).returncode == 0
-        assert {path.read_text() for path in (tmp_path / released).iterdir()} == {name}
+    code, said, written = trained("usual")
+    assert code == 0 and "beats was not trained: no records" in said and written == set(rebuild.PARTS) - {"beats"}
+    code, said, written = trained("all", "--only", "all")
+    assert code == 1 and "no records" in said and written == set(rebuild.PARTS[: rebuild.PARTS.index("beats")])
+    for released, names in {
+        "device": {"device-labels"},
+        "host": {"hermite-svm"},
+        "rhythms": {"quality", "atria"},
+    }.items():
+        assert trained(released, "--only", released) == (0, "", names)
+    code, said, written = trained("rhythms")
+    assert code == 1 and "exist" in said and written == {"quality", "atria"}
 
 
 def test_no_patient_who_is_scored_is_trained_on():

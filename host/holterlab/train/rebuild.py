@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -18,6 +17,7 @@ from holter.base.progress import Progress, shared
 from holter.cli import common
 from holter.errors import HolterError
 from holter.settings import check_choice
+from holterlab.datasets import Absent
 from holterlab.train import fitting
 from holterlab.train.beats.train import train as train_beats
 from holterlab.train.detector import train as detector
@@ -78,11 +78,11 @@ def _beats(job: Job) -> None:
 
 
 def _quality(job: Job) -> None:
-    arrays.save(job.drafts[0], train_rhythm.quality(job.data, job.seed, job.progress))
+    network.save(job.drafts[0], train_rhythm.quality(job.data, job.seed, job.progress))
 
 
-def _rhythms(job: Job) -> None:
-    arrays.save(job.drafts[0], train_rhythm.rhythms(job.data, job.seed, job.progress))
+def _atria(job: Job) -> None:
+    arrays.save(job.drafts[0], train_rhythm.atria(job.data, job.seed, job.progress))
 
 
 MODELS_BY_NAME = {
@@ -93,42 +93,47 @@ MODELS_BY_NAME = {
     "calipers": Part(_calipers, [calipers.WEIGHTS]),
     "beats": Part(_beats, [classifier.WEIGHTS]),
     "quality": Part(_quality, [quality.WEIGHTS]),
-    "rhythms": Part(_rhythms, [rhythm.WEIGHTS]),
+    "atria": Part(_atria, [rhythm.WEIGHTS]),
 }
 """In the order of training. A model learns from what the shipped ones before it make of the examples."""
 
-ALL = "all"
 PARTS = tuple(MODELS_BY_NAME)
 USUAL_PARTS = ("device-labels", "hermite-svm")
-_RELEASED = {"device": "device-labels", "host": "hermite-svm"}
+"""They need only `mitdb`, `svdb` and `nstdb`. Without `--only`, any other is passed over if its records are absent."""
+
+GROUPS = {"rhythms": ("quality", "atria"), "device": ("device-labels",), "host": ("hermite-svm",), "all": PARTS}
 
 
 def rebuild(
     data: Path, folder: Path | None, seed: int, only: str | None, force: bool, progress: Progress | None = None
 ) -> list[Path]:
-    """Write the models into `folder`, or in place of the shipped ones, and return their paths.
+    """Write every model into `folder`, or in place of the shipped ones, and return their paths.
 
-    `only` is one of PARTS, or ALL; without it, USUAL_PARTS are trained.
+    `only` is one of PARTS or GROUPS.
     """
-    names: Sequence[str] = USUAL_PARTS if only is None else PARTS if only == ALL else [_RELEASED.get(only, only)]
-    check_choice("--only", names[0], (*PARTS, ALL))
+    if only is not None:
+        check_choice("--only", only, (*PARTS, *GROUPS))
     if not folder and not force:
         raise HolterError("give -o DIR to write the models there, or --force to replace the shipped ones")
-    parts = [MODELS_BY_NAME[name] for name in names]
-    fitting.require(*dict.fromkeys(module for part in parts for module in part.needs))
+    parts = {name: MODELS_BY_NAME[name] for name in (PARTS if only is None else GROUPS.get(only, [only]))}
+    fitting.require(*dict.fromkeys(module for part in parts.values() for module in part.needs))
+    targets = {
+        name: [folder / (part.renamed or path.name) if folder else path for path in part.paths]
+        for name, part in parts.items()
+    }
+    files.refuse_overwrite([path for paths in targets.values() for path in paths], force)  # before the long work
 
-    targets = [[folder / (part.renamed or path.name) if folder else path for path in part.paths] for part in parts]
-    with ExitStack() as stack:
-        # Every file is claimed before the long work, and each part's are put in place as soon as it is trained.
-        stacks = [stack.enter_context(ExitStack()) for _ in parts]
-        drafts = [
-            [own.enter_context(files.created(path, force)) for path in paths]
-            for own, paths in zip(stacks, targets, strict=True)
-        ]
-        for part, own, paths, stage in zip(parts, stacks, drafts, shared(progress, *[1] * len(parts)), strict=True):
-            part.write(Job(data, seed, stage, paths))
-            own.close()
-    return [path for paths in targets for path in paths]
+    written = []
+    for (name, part), stage in zip(parts.items(), shared(progress, *[1] * len(parts)), strict=True):
+        try:
+            with files.created_together(targets[name], force) as drafts:
+                part.write(Job(data, seed, stage, drafts))
+            written += targets[name]
+        except Absent as error:
+            if only or name in USUAL_PARTS:
+                raise
+            common.warn([f"{name} was not trained: {error}"])
+    return written
 
 
 def train(
@@ -140,7 +145,7 @@ def train(
     seed: Seed = 0,
     only: Annotated[
         str | None,
-        typer.Option(metavar="MODEL", help=f"{', '.join(PARTS)} or {ALL}. By default, {' and '.join(USUAL_PARTS)}."),
+        typer.Option(metavar="MODEL", help=f"One of {', '.join([*PARTS, *GROUPS])}. By default, every model."),
     ] = None,
     force: common.Force = False,
     as_json: common.Json = False,
