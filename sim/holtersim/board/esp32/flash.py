@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holtersim.board.esp32.native import TICKS_A_SECOND, ticks
+from holtersim.board.esp32.native import ticks
 from holtersim.parts.flash import BLOCK, ESP32_ERASE_SECONDS, ESP32_PAGE_SECONDS
 
 _PAGE = 256
@@ -31,11 +31,6 @@ class Flash:
         self._state.cells, self._state.size = ffi.cast("uint8_t *", self.cells.ctypes.data), size
         self._page = np.frombuffer(ffi.buffer(self._state.page), np.uint8)
         self._latest: _Write | None = None
-
-    @property
-    def reads(self) -> int:
-        """The commands by which software has read it, of up to 64 bytes each. The cache's are not among them."""
-        return int(self._state.reads)
 
     def write(self) -> None:
         """Do the write that has been asked for. Nothing can read the cells until it is over."""
@@ -63,8 +58,3 @@ class Flash:
             reached = np.packbits(random.random(8 * len(before)) < (now - began) / (state.busy_until - began))
             self.cells[places] = before ^ (before ^ self.cells[places]) & reached
         state.busy_until = state.status = 0
-
-    @property
-    def waited_seconds(self) -> float:
-        """The time for which the cores have only waited for a write to end."""
-        return float(self._chip.flash_wait / TICKS_A_SECOND)

@@ -127,7 +127,6 @@ static void wait_for_flash(chip *c, core *k) {
     c->flash.polled = false;
     if (until <= c->now || (other->awake && (masked_level(other) || interrupt_level(other))))
         return;
-    c->flash_wait += until - c->now;
     k->cycles = MAX(k->cycles, cycle_at(c, until));
     other->cycles = MAX(other->cycles, k->cycles);
 }

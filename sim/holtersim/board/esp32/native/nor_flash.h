@@ -42,7 +42,6 @@ static void flash_transfer(chip *c, enum flash_command command, uint32_t address
     case WRITE_DISABLE: f->status &= ~FLASH_WEL; break;
     case READ_JEDEC_ID: memcpy(data, id, MIN(in, sizeof id)); break;
     case READ_DATA: case FAST_READ: case READ_DUAL_OUTPUT: case READ_QUAD_OUTPUT: case READ_DUAL_IO: case READ_QUAD_IO:
-        f->reads++;
         for (uint32_t at = 0; at < in; at++)
             data[at] = f->cells[(address + at) & (f->size - 1)];
         break;

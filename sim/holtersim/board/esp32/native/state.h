@@ -66,7 +66,7 @@ typedef struct {
     uint32_t address, count; /* of the write that has been asked for */
     uint8_t page[256];
     _Bool erasing, polled, may_skip;
-    uint64_t busy_until, reads;
+    uint64_t busy_until;
 } flash_state;
 
 typedef struct {
@@ -124,7 +124,6 @@ typedef struct {
     uint32_t told_offset, told_value, failure_at;
     const char *failure;
     _Bool powered, stepping;
-    uint64_t flash_wait; /* ticks for which the cores have waited for the flash to be written */
     uint32_t fill_ticks; /* of a line of the cache */
 
     counter timers[2][3], units[2];
