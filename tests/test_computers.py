@@ -139,7 +139,7 @@ def test_all_our_c_compiles_for_windows_and_macos_and_exports_the_same(translate
     pytest.importorskip("ziglang")
     lief = pytest.importorskip("lief")
     sources = [translated, *(path for folder in ("host", "sim") for path in (ROOT / folder).rglob("*.c"))]
-    assert len(sources) >= 8
+    assert len(sources) >= 12
 
     def exports(source, command, library):
         flags = ["-O0", f"-I{source.parent}", f"-I{source.parent.parent}"]

@@ -216,7 +216,7 @@ def test_the_led_repeats_the_rhythm_and_stays_lit_while_an_electrode_is_off(name
 def test_the_cpu_sleeps_and_the_other_chips_stay_deselected():
     boot = next(make("healthypi5", 20).boots())
     boot.run()
-    assert boot.cpu.clock.busy < 0.125 * boot.cpu.clock.idle  # 0.11 on the board engine
+    assert boot.cpu.clock.busy < 0.115 * boot.cpu.clock.idle  # 0.11 on the board engine
     assert [boot.pins[gpio].output for gpio in (19, 22, 29)] == [1, 1, 1]
 
 
