@@ -75,6 +75,16 @@ def test_a_beat_like_no_template_is_coded_in_full(machine):
     assert np.linalg.norm(decoded[odd] - counts[odd]) < 0.1 * np.linalg.norm(truth.counts[odd, 0] - counts[odd])
 
 
+def test_p_waves_that_no_beat_follows_are_kept(machine):
+    truth = synthetic.generate(150, leads=1, bpm=50, ectopy=0)
+    counts, wave = truth.counts[:, 0].copy(), 20 * np.hanning(40)  # 100 uV and 110 ms
+    around = truth.beats[10:-1:4, None] + np.arange(220, 260)
+    counts[around] += np.rint(wave).astype(np.int32)
+    error = (coded(machine, counts, truth.beats, error=25).decode()[:, 0] - counts)[around]
+    shape = wave - wave.mean()
+    assert np.median(1 + error @ shape / (shape @ shape)) > 0.6
+
+
 @pytest.mark.parametrize(("hertz", "fs"), [(50.04, 250), (59.97, 360)])
 def test_hum_is_kept_and_costs_little(machine, hertz, fs):
     truth = synthetic.generate(240, fs, leads=1)

@@ -40,9 +40,9 @@ def test_kernels_that_come_after_the_buffers_find_no_room():
 
 
 def test_what_an_esp32_is_refused_is_what_fails_on_the_board_engine():
-    """There `wavelet` with the mains filter stops with a MemoryError, and runs once the detector is the smaller one."""
+    """There 146 KB stop with a MemoryError, and the mains filter runs once the detector is the smaller one."""
     with pytest.raises(HolterError, match="would not run on esp32"):
-        build.configure("esp32", mains=50)
+        build.configure("esp32", mains=50, band="1-25")
     (warning,) = (each for each in build.configure("esp32", mains=50, detector="window")[1] if "RAM" in each)
     assert "may stop with a MemoryError" in warning
 

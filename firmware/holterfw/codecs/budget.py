@@ -57,6 +57,18 @@ def _sum_squares(i: int, spread: int, samples: ptr32, other: ptr32, notes: ptr16
     return valid
 
 
+@micropython.viper
+def square_root(value: int) -> int:
+    """The root of a value below 2^30, rounded down."""
+    root = 0
+    bit = 1 << 14
+    while bit:
+        if (root + bit) * (root + bit) <= value:
+            root += bit
+        bit >>= 1
+    return root
+
+
 def _rms(squares: int, count: int) -> int:
     """The root of squares / count in Q8, rounded down (Newton's method)."""
     if not count:

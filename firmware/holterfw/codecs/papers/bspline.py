@@ -7,9 +7,10 @@ bits: the decoder fits the same knots to their running mean, and is sent how the
 import micropython
 from micropython import const
 
+from holterfw.codecs.budget import square_root
 from holterfw.codecs.papers import knots, spline
 from holterfw.codecs.papers.blocks import fill
-from holterfw.codecs.papers.lookups import find_beat, square_root
+from holterfw.codecs.papers.lookups import find_beat
 from holterfw.codecs.papers.spline import coupling, limited
 from holterfw.codecs.papers.steering import SteeredCodec
 from holterfw.coder import Coder

@@ -7,7 +7,7 @@ after beat. The vector's layout is described in spline.py.
 import micropython
 from micropython import const
 
-from holterfw.codecs.papers.lookups import square_root
+from holterfw.codecs.budget import square_root
 from holterfw.viper import ptr8, ptr32
 
 MOST_POINTS = const(112)

@@ -1,4 +1,4 @@
-"""Two kernels of `bspline` and `codebook`, kept out of blocks.py so that the fractal codecs need not load them."""
+"""A kernel of `bspline` and `codebook`, kept out of blocks.py so that the fractal codecs need not load it."""
 
 import micropython
 from micropython import const
@@ -6,18 +6,6 @@ from micropython import const
 from holterfw.viper import ptr16
 
 _NOTE_LABEL = const(0x700)  # a note's beat label
-
-
-@micropython.viper
-def square_root(value: int) -> int:
-    """The root of a value below 2^30, rounded down."""
-    root = 0
-    bit = 1 << 14
-    while bit:
-        if (root + bit) * (root + bit) <= value:
-            root += bit
-        bit >>= 1
-    return root
 
 
 @micropython.viper

@@ -7,7 +7,7 @@ mean, a slope, and a constant. Their amounts are quantised so that every step ad
 import micropython
 from micropython import const
 
-from holterfw.codecs.papers.lookups import square_root
+from holterfw.codecs.budget import square_root
 from holterfw.viper import ptr16, ptr32
 
 MARGIN = const(8)  # samples held on each side of a code, for the longest delay and its interpolation

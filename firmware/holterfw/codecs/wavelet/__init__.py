@@ -20,7 +20,7 @@ import micropython
 from micropython import const
 
 from holterfw.codecs.budget import Budget
-from holterfw.codecs.wavelet.bands import TABLE_ENTRIES, Bands, lift, step_size
+from holterfw.codecs.wavelet.bands import FACTORS, TABLE_ENTRIES, Bands, lift, start_table, step_size
 from holterfw.codecs.wavelet.book import Book, template_sizes
 from holterfw.codecs.wavelet.hum import Hum
 from holterfw.coder import Coder
@@ -68,6 +68,14 @@ def _pad(kept: ptr32, marks: ptr16, i: int, past: int, sample: int):
 
 
 @micropython.viper
+def _remainder(kept: ptr32, wave: ptr32, i: int, past: int):
+    """Fill wave[i:past] with what the prediction left of the samples."""
+    while i < past:
+        wave[i] = (kept[i] >> 16) + 32768 - (kept[i] & 0xFFFF) << 4
+        i += 1
+
+
+@micropython.viper
 def _next_beat(notes: ptr16, i: int, count: int) -> int:
     while i < count and notes[i] & _NOTE_LABEL == 0:
         i += 1
@@ -75,10 +83,9 @@ def _next_beat(notes: ptr16, i: int, count: int) -> int:
 
 
 @micropython.viper
-def _compose(kept: ptr32, i: int, value: int, wave: ptr32, decoded: ptr32):
-    """Add the prediction back to the first `i` samples, as the host does, and leave the plain samples in `kept`."""
-    while i:
-        i -= 1
+def _compose(kept: ptr32, wave: ptr32, decoded: ptr32, count: int):
+    """Add the prediction back to the first samples, as the host does, and leave the plain samples in `kept`."""
+    for i in range(count):
         value = (kept[i] & 0xFFFF) + ((wave[i] + 8) >> 4) - 1
         if value >> 16 or value == 0xFFFF:
             value = 0 if value < 0 else 0xFFFE
@@ -118,17 +125,14 @@ class Codec:
 
     VERSION = 2
     GROUP_SECONDS = 250
-    FRAME_BYTES = 1024  # more than all but a noisy lead takes between two flushes
+    FRAME_BYTES = 768  # more than all but a noisy lead takes between two flushes: 300 bits a second
 
     def __init__(self, settings: dict, coder: Coder) -> None:
         self.fs = fs = settings["fs"]
         self.levels = 6 if fs >= 240 else 5  # the smooth band ends between 2 and 4 Hz
         self.half = half = 4 << self.levels
         self.coder = coder
-        self.width, room = template_sizes(fs)
-        self.bands = Bands(coder, max(2 * half, room))
-        # Shared by the leads: a template being coded, and then the samples being decoded.
-        self.work = zeros("i", max(2 * half, room))
+        self.bands = Bands(coder, max(2 * half, template_sizes(fs)[1]))
         self.fit = None
         if "fit_seconds" in settings:
             from holterfw.codecs.wavelet.fit import Fit
@@ -198,19 +202,21 @@ class _Lead:
         half = codec.half
         self._codec = codec
         self._bit = 1 << number
-        self._long_wave = zeros("i", codec.width + 5 * half)  # a beat is decoded whole before it nudges its template
-        self._wave = memoryview(self._long_wave)[codec.width :]  # Q4: what is left of the samples, at every stage
+        # A beat is decoded whole before it nudges its template, so `_wave` has a template's width before it.
+        width, room = template_sizes(codec.fs)
+        self._long_wave = zeros("i", width + 3 * half + max(2 * half, room))
+        self._wave = memoryview(self._long_wave)[width:]  # Q4: what is left of the samples, at every stage
         self._kept = zeros("i", 5 * half)  # sample << 16 | its prediction + 32768
         # A template that is being coded has its marks beyond those of what is predicted.
-        self._marks = zeros("H", 4 * half + max(half, codec.width + _TEMPLATE_MARKS))
-        views = (memoryview(self._long_wave), memoryview(self._kept), memoryview(self._marks)[: 5 * half])
-        self._slides = [(view[: len(view) - 2 * half], view[2 * half :]) for view in views]
+        self._marks = zeros("H", 4 * half + max(half, width + _TEMPLATE_MARKS))
+        self._slides = []
+        for buffer, stays in ((self._long_wave, width + 3 * half), (self._kept, 3 * half), (self._marks, 3 * half)):
+            self._slides.append((memoryview(buffer)[:stays], memoryview(buffer)[2 * half : 2 * half + stays]))
         self._state = zeros("i", _FIELDS)
         self._table = zeros("H", TABLE_ENTRIES)
         self._index = self._whole = self._seen = self._last = self._level = 0
         self.budget = Budget(settings, number)
         self._hum = Hum(codec.bands, codec.fs, 2 * half)
-        self._book = Book(codec, settings["leads"][number]["nv"], self._table, self._marks)
         if codec.fit:
             from holterfw.codecs.wavelet.fit import FitSteer
 
@@ -219,6 +225,7 @@ class _Lead:
             from holterfw.codecs.wavelet.steer import Steer
 
             self._steer = Steer(settings, number, self.budget, 2 * half)
+        self._book = Book(codec, settings["leads"][number]["nv"], self._table, self._marks, self._wave, self._restore)
 
     def start(self, base: int) -> None:
         """Begin a group whose first sample is `base`."""
@@ -228,7 +235,7 @@ class _Lead:
         self._seen = 0  # the bits of the notes of the block that is coming
         set_words(self._long_wave, 0, len(self._long_wave), 0)
         self._level = 0  # the last smooth coefficient
-        codec.bands.start_table(self._table)
+        start_table(self._table, FACTORS)  # type: ignore[arg-type]
         _pad(self._kept, self._marks, 0, 3 * codec.half, base)
         self.budget.start(codec.coder.time)
         self._hum.start(base, codec.padding)
@@ -251,7 +258,8 @@ class _Lead:
             _pad(kept, self._marks, end, 5 * half, kept[end - 1] >> 16)
 
         step = step_size(self._index)
-        self._hum.subtract(kept, wave, 3 * half, step)
+        self._hum.correct(step)
+        self._hum.subtract(kept, wave, 3 * half)
         if self._whole & 1:
             self._hum.listen(wave, 3 * half, step)
         self._predict(4 * half, full)
@@ -261,17 +269,21 @@ class _Lead:
             set_words(wave, max(filled, 2 * half), 4 * half, self._last)
 
         lift(wave, 2 * half, 2 * half, levels, 0)
-        bands.turn_smooth(wave, half, levels, self._level, 0)
-        index = self._steer.choose(bands, wave, half, levels, self._whole & 2 > 0)
+        bands.select(wave, self._marks, self._table, half, 3 * half, levels)
+        bands.turn_smooth(self._level, 0)
+        # A debt of error must be repaid within its group, which may close at any flush once it is long enough.
+        closing = not full or codec.filled > codec.GROUP_SECONDS * codec.fs
+        ahead = filled - 3 * half if closing else 3 * half
+        index = self._steer.choose(bands, self._index, self._whole & 2 > 0, ahead)
         bands.put(index - self._index, _STEP_CHANGE)
         self._index = index
-        bands.code(wave, self._marks, self._table, half, 3 * half, levels)
-        bands.turn_smooth(wave, half, levels, self._level, 1)
+        bands.code(index)
+        bands.turn_smooth(self._level, 1)
         self._level = wave[3 * half - (1 << levels)]
         lift(wave, half, 2 * half, levels, 1)
 
+        self._book.adapt(self._long_wave, 2 * half)
         self._account(max(0, -codec.position), min(2 * half, filled))
-        self._book.adapt(self._long_wave, codec.width, 2 * half)
         for front, back in self._slides:
             front[:] = back
 
@@ -280,19 +292,25 @@ class _Lead:
         book = self._book
         for first, peak in self._codec.beats:
             if first < past:
-                book.predict(self._wave, self._kept, self._marks, first)
-                may_load = book.begin(self._wave, peak, self._index, may_load)
-        book.predict(self._wave, self._kept, self._marks, past)
+                book.predict(self._kept, self._marks, first)
+                may_load = book.begin(peak, self._index, self._steer.index, may_load)
+        book.predict(self._kept, self._marks, past)
+
+    def _restore(self, predicted: int) -> None:
+        """Make the last block of `_wave` again from `_kept`, after a template has been coded in its place."""
+        first = 3 * self._codec.half
+        self._hum.subtract(self._kept, self._wave, first)
+        _remainder(self._kept, self._wave, first, predicted)
 
     def _account(self, first: int, past: int) -> None:
         """Book the error of the samples that are now decoded, a minute's end apart, and mend what is too much."""
-        codec, budget = self._codec, self.budget
-        _compose(self._kept, 2 * codec.half, 0, self._wave, codec.work)
+        codec, budget, decoded = self._codec, self.budget, self._long_wave  # the part that is about to slide out
+        _compose(self._kept, self._wave, decoded, 2 * codec.half)
         self._state[_NEXT] = error = share = 0
         while first < past:
             count = min(past - first, budget.room)
             budget.open(self._kept, self._marks, count, first)
-            if not budget.fits(codec.work):
+            if not budget.fits(decoded):
                 budget.borrow(3 * codec.half)
             error += budget.error
             share += budget.share
@@ -300,7 +318,7 @@ class _Lead:
             mended = excess > 0 and (budget.bounded or self._steer.exact)
             if mended:
                 self._mend(first, first + count, min(excess, _ALL))
-                budget.fits(codec.work)
+                budget.fits(decoded)
             budget.accept(mended)
             first += count
         codec.bands.put(0, _PULSE_GAP)
@@ -309,15 +327,15 @@ class _Lead:
 
     def _mend(self, first: int, past: int, excess: int) -> None:
         """Code pulses that make the worst samples exact, until `excess` squared error is gone."""
-        job, bands, work = self._state, self._codec.bands, self._codec.work
+        job, bands, decoded = self._state, self._codec.bands, self._long_wave
         least = 1 if excess == _ALL else (step_size(self._index) >> 6) + 2
         while least > 1:
             least -= (least >> 2) or 1
             job[_EXCESS] = excess
-            _mend(job, self._kept, work, self._marks, bands.tokens, first, past, self._bit, least, 0)
+            _mend(job, self._kept, decoded, self._marks, bands.tokens, first, past, self._bit, least, 0)
             if job[_EXCESS] <= 0:
                 break
         job[_EXCESS] = excess
         for at in range(first, past, 64):  # 128 tokens at a time
             end = min(at + 64, past)
-            bands.flush(_mend(job, self._kept, work, self._marks, bands.tokens, at, end, self._bit, least, 1))
+            bands.flush(_mend(job, self._kept, decoded, self._marks, bands.tokens, at, end, self._bit, least, 1))

@@ -6,7 +6,7 @@ multiples of 2^b, and the smooth band, number L, at the multiples of 2^L. Values
 Beside each value is a mark:
 
     15 .. 8       6 .. 3                              2 1 0
-    magnitude     zone: the part of a beat (book.py)  missing, as in a note
+    magnitude     zone: the part of a beat            missing, as in a note
 
 A coefficient's context is the logarithm of the magnitude that is expected of it: its neighbours' magnitudes, times a
 factor that is learned for each band and zone.
@@ -27,6 +27,10 @@ COARSEST = const(159)  # 2^20 counts: every detail of a 16-bit signal becomes ze
 
 _SIGNED = const(0x100)
 _LARGEST = const(0xFFFFF)  # that a token holds
+
+# The zone of each 1/90 s from 0.2 s before R: 1 and 2 for P, 4 to 7 for QRS, 9 to 11 for T. Elsewhere it is 0.
+ZONES = b"bbbbbccccccddddeeffgghhhiiiiiiijjjjjjjjjkkkkkkkkllllllllll"
+_NOVEL_QRS = const(12)  # the zones of a beat that takes no template; the next is for what follows its QRS complex
 
 # Contexts; 0 to 7 belong to the other modules.
 _BUSY = const(8)  # how many of the two finest bands are coded
@@ -53,7 +57,7 @@ _LEAST_FACTOR = const(1 << 12)
 _MOST_FACTOR = const((11 << 12) - 1)
 _LEARNING = const(384)  # a factor moves by this times its relative miss, which counts up to 2
 # Where the factors start, in half octaves from "a" for the least: their means over DS1's first leads at 25 uV.
-_FACTORS = (
+FACTORS = (
     b"ijijkkkkiiijll hhhhiikiggggkj cddehjjgcccclh dffhkkkiedddmi fiijklkjhhignk hklkmnmkllmlpn "
     b"rmkkkjjjnnnnnn fhhjiiihghhgnn fgghijliggffnn ghiijjjjfgfgnn ciimnqnkedednn lnmnsnonmnnlnn "
 )
@@ -66,9 +70,26 @@ _EIGHTHS = (64, 70, 76, 83, 91, 99, 108, 117)  # 2^(i / 8), Q6
 # One over the norm of a band's synthesis function, Q7: detail bands 0 to 5, then the smooth band of 4, 5 and 6 levels.
 _SCALES = bytearray((145, 131, 109, 91, 77, 65, 66, 56, 47))
 
-# What a survey finds: the step of each band, the finest band that is worth coding, and the bits of them all.
-_FINEST = const(7)
-_BITS = const(8)
+# The dead zone, in 1/16 of a step. A 1 must be worth its bits, so the edge moves out by one for each bit that it costs.
+_NEAREST_EDGE = const(9)
+_SURE_CONTEXT = const(6)  # from which on a 1 is about as cheap as a 0
+# A P wave that no template foretells, such as a blocked one, is about one step in size, and comes where a 1 is dearest.
+# That rule would erase most of them. So from the end of T to the end of P there is no dead zone in the three coarsest
+# bands of detail, which are from about 3 to 22 Hz.
+_NO_EDGE = const(8)
+_LAST_ATRIAL_ZONE = const(2)
+_ATRIAL_BANDS = const(3)
+
+# The job in hand: a stretch, a step, and what a survey finds.
+_FIRST = const(0)
+_PAST = const(1)
+_LEVELS = const(2)
+_SIZE = const(3)  # of the step
+_FINEST = const(4)  # the finest band to be coded
+_ERROR = const(5)  # Q16 steps^2
+_BITS = const(6)
+_FIELDS = const(7)
+_SURVEY = const(-1)
 
 
 def step_size(index: int) -> int:
@@ -157,108 +178,107 @@ def _guess(estimates: ptr32, sizes: ptr8, chances: ptr8, contexts: int):
 
 
 @micropython.viper
-def _start_table(table: ptr16, factors: ptr8):
+def start_table(table: ptr16, factors: ptr8):
+    """Make a lead's table forget what it learned. It is to be given FACTORS."""
     for i in range(TABLE_ENTRIES):
         table[i] = factors[i] - 95 << 11 if factors[i] > 96 else 0
 
 
 @micropython.viper
-def _survey(data: ptr32, i: int, size: int, past: int, levels: int, scales: ptr8, found: ptr32) -> int:
-    """Fill `found` for a step of `size`, and return about the squared error that it would leave, in Q8 steps^2."""
-    first = i
-    whole = size
-    error = ((past - first) >> levels) * (65536 // 11)  # the smooth band: 1/12 each, and a little for the dead zone
-    bits = 0
-    finest = 0 if levels == _TEMPLATE_LEVELS else 2
-    found[levels] = ((whole >> 3) * scales[levels + 2] + 32) >> 6
-    for band in range(levels):
-        step = ((whole >> 3) * scales[band] + 32) >> 6
-        found[band] = step
-        dead = step - (step >> 2)
-        inverse = (1 << 29) // step
-        score = 0
-        i = first + (1 << band)
-        while i < past:
-            size = data[i]
-            if size < 0:
-                size = 0 - size
-            if size > dead:
-                score += 4 if size > step + (step >> 3) else 1
-                level = (size + (step >> 1)) // step
-                size -= level * step
-                bits += 4
-                while level:
-                    bits += 1
-                    level >>= 1
-            size = size * inverse >> 21
-            error += size * size
-            i += 2 << band
-        if band < finest and score >= 4:  # one coefficient well outside the dead zone, or four just outside
-            finest = band
-    found[_FINEST] = finest
-    found[_BITS] = bits
-    return error >> 8
+def mark_zones(marks: ptr16, zones: ptr8, first: int, past: int, peak: int, fs: int, novel: int):
+    """Give some samples their zones in the beat at `peak`, and no magnitude. It is to be given ZONES."""
+    pace = (90 << 16) // fs
+    for n in range(first, past):
+        at = ((n - peak) * pace + 0x8000 >> 16) + 18
+        zone = zones[at] - 97 if at >= 0 and at < 58 else 0
+        if novel and zone > 3:
+            zone = _NOVEL_QRS + (zone >> 3)
+        marks[n] = marks[n] & 7 | zone << 3
 
 
 @micropython.viper
 def _quantise(
-    marks: ptr16, i: int, gap: int, data: ptr32, tokens: ptr32, found: ptr32, table: ptr16,
-    past: int, levels: int, band: int, last: int,
-) -> int:  # fmt: skip
-    """Turn the bands from `band` down to `last` into tokens, and leave them as they will be decoded."""
-    first = i
+    marks: ptr16, data: ptr32, job: ptr32, table: ptr16, tokens: ptr32, scales: ptr8, band: int, last: int
+) -> int:
+    """Turn the bands from `band` down to `last` into tokens, leave them as they will be decoded, and count the tokens.
+
+    With a `last` of _SURVEY it changes only the marks, and adds to `job` what coding every band would come to.
+    """
+    first = job[_FIRST]
+    levels = job[_LEVELS]
     count = 0
-    while band >= last:
+    while band >= last and band >= 0:
         parent = 0 if band == levels else 1 << band  # the nearest coefficient of the next coarser band is this far off
         gap = 2 * parent if parent else 1 << band
         i = first + parent
-        step = found[band]
+        step = ((job[_SIZE] >> 3) * scales[band if parent else band + 2] + 32) >> 6
+        inverse = (1 << 29) // step
         row = 15 * (_TEMPLATE_ROWS + band)
         if levels > _TEMPLATE_LEVELS:
             row = 15 * (band if parent else _SMOOTH_ROW)
             if band == levels - 1:  # its parents have been transformed again
                 parent = 0
-        while i < past and band < found[_FINEST]:
-            data[i] = 0
-            i += gap
-        while i < past:
-            near = 2 * ((marks[i - gap] >> 8) + (marks[i + parent] >> 8))
-            near += (marks[i - gap - gap] >> 8) + (marks[i - 3 * parent] >> 8)
-            parent = 0 - parent
-            recent = table[row + _RECENT]
-            at = row + ((i - first) >> levels if row == 15 * _SMOOTH_ROW else marks[i] >> 3 & 15)
-            factor = table[at]
-            expected = (24 + 16 * near + (recent >> 2)) * (256 + (factor >> 4 & 255)) >> 10 - (factor >> 12)  # Q12
-            context = 0
-            while expected >> context + 6 and context < 12:
-                context += 1
-
+        while i < job[_PAST]:
+            marks[i] &= 255
             size = data[i]
             negative = size >> 31  # 0 or -1
             size = (size ^ negative) - negative
             level = 0
-            # A 1 must be worth its bits, so the dead zone's edge moves out by 1/16 of a step for each that it costs.
-            if 16 * size > step * (15 - context if context < 6 else 9):
-                level = (size + (step >> 1) - (step >> 4)) // step
-                level = _LARGEST if level > _LARGEST else level if level else 1
-            size = 255 if level > 255 else level
-            level = (level ^ negative) - negative
-            data[i] = level * step
-            tokens[count] = level << 10 | _SIGNED | _COEFFICIENT + context
-            count += 1
+            if last >= 0 and band < job[_FINEST]:
+                data[i] = 0
+            elif last >= 0 or size + size > step:
+                near = 2 * ((marks[i - gap] >> 8) + (marks[i + parent] >> 8))
+                near += (marks[i - gap - gap] >> 8) + (marks[i - 3 * parent] >> 8)
+                recent = table[row + _RECENT]
+                zone = (i - first) >> levels if row == 15 * _SMOOTH_ROW else marks[i] >> 3 & 15
+                factor = table[row + zone]
+                expected = (24 + 16 * near + (recent >> 2)) * (256 + (factor >> 4 & 255)) >> 10 - (factor >> 12)  # Q12
+                context = 0
+                while expected >> context + 6 and context < 12:
+                    context += 1
 
-            marks[i] |= size << 8
-            table[row + _RECENT] = recent + ((size << 8) - recent >> 4)
-            size = (size + 1) * (_LEARNING << 12) // (4096 + expected)
-            factor += (size if size < 3 * _LEARNING else 3 * _LEARNING) - _LEARNING
-            table[at] = _LEAST_FACTOR if factor < _LEAST_FACTOR else _MOST_FACTOR if factor > _MOST_FACTOR else factor
+                edge = _NEAREST_EDGE + _SURE_CONTEXT - context if context < _SURE_CONTEXT else _NEAREST_EDGE
+                if zone <= _LAST_ATRIAL_ZONE and band < levels and band + _ATRIAL_BANDS >= levels:
+                    edge = _NO_EDGE
+                if 16 * size > step * edge:
+                    level = (size + (step >> 1) - (step >> 4)) // step
+                    level = level if level else 1
+                    size -= level * step
+                    if band < job[_FINEST] and last < 0:
+                        job[_FINEST] = band
+                    near = level
+                    job[_BITS] += 4
+                    while near:
+                        job[_BITS] += 1
+                        near >>= 1
+                near = 255 if level > 255 else level
+                marks[i] |= near << 8
+
+                if last >= 0:
+                    level = ((_LARGEST if level > _LARGEST else level) ^ negative) - negative
+                    data[i] = level * step
+                    tokens[count] = level << 10 | _SIGNED | _COEFFICIENT + context
+                    count += 1
+                    table[row + _RECENT] = recent + ((near << 8) - recent >> 4)
+                    near = (near + 1) * (_LEARNING << 12) // (4096 + expected)
+                    factor += (near if near < 3 * _LEARNING else 3 * _LEARNING) - _LEARNING
+                    if factor < _LEAST_FACTOR:
+                        factor = _LEAST_FACTOR
+                    table[row + zone] = _MOST_FACTOR if factor > _MOST_FACTOR else factor
+            if last < 0:
+                size = size * inverse >> 21
+                job[_ERROR] += size * size
+            parent = 0 - parent
             i += gap
         band -= 1
     return count
 
 
 class Bands:
-    """Codes coefficients, and single numbers. All leads and their templates share one."""
+    """Codes coefficients, and single numbers. All leads and their templates share one.
+
+    `select` a stretch, `survey` it at one step after another, and `code` it at the last.
+    """
 
     def __init__(self, coder: Coder, longest: int) -> None:
         self.model = Model(len(_SIZES))
@@ -267,20 +287,12 @@ class Bands:
         self.tokens = coder.scratch if len(coder.scratch) >= most else zeros("i", most)
         self._token = zeros("i", 1)
         self._encode = coder.encode
-        self._found = zeros("i", _BITS + 1)
+        self._job = zeros("i", _FIELDS)
+        self.bits = 0  # about what the last survey's step will take
 
     def start(self) -> None:
         """Forget what was learned."""
         _guess(self.model.estimates, _SIZES, _CHANCES, len(_SIZES))  # type: ignore[arg-type]
-
-    def start_table(self, table: ptr16) -> None:
-        """Make a lead's table forget what it learned."""
-        _start_table(table, _FACTORS)  # type: ignore[arg-type]
-
-    @property
-    def bits(self) -> int:
-        """About the bits of the details that were last surveyed."""
-        return self._found[_BITS]
 
     def put(self, value: int, context: int) -> None:
         """Code one number; `context` includes the form of its token."""
@@ -291,19 +303,33 @@ class Bands:
         """Code the first `count` tokens."""
         self._encode(self.model, self.tokens, count)
 
-    def turn_smooth(self, data: ptr32, first: int, levels: int, level: int, inverse: int) -> None:
-        """Transform the smooth band of the block at `first` once more, from the `level` before it, or undo that."""
-        _turn_smooth(data, first, levels, level, inverse, _SINES, self.tokens)
+    def select(self, data: ptr32, marks: ptr16, table: ptr16, first: int, past: int, levels: int) -> None:
+        """Take data[first:past] in hand."""
+        self._data, self._marks, self._table = data, marks, table
+        job = self._job
+        job[_FIRST], job[_PAST], job[_LEVELS], job[_FINEST] = first, past, levels, 0
 
-    def survey(self, data: ptr32, first: int, past: int, levels: int, index: int) -> int:
-        """Choose the step for `code`, and return about the squared error that it will leave, in counts^2."""
-        size = step_size(index)
-        return (_survey(data, first, size, past, levels, _SCALES, self._found) * size >> 10) * size >> 10
+    def turn_smooth(self, level: int, inverse: int) -> None:
+        """Transform a block's smooth band once more, from the `level` before it, or undo that."""
+        _turn_smooth(self._data, self._job[_FIRST], self._job[_LEVELS], level, inverse, _SINES, self.tokens)
 
-    def code(self, data: ptr32, marks: ptr16, table: ptr16, first: int, past: int, levels: int) -> None:
-        """Code data[first:past] as it was last surveyed, coarsest band first, half of it at a time."""
-        tokens, found = self.tokens, self._found
-        if levels > _TEMPLATE_LEVELS:
-            self.put(2 - found[_FINEST], _BUSY)
-        self.flush(_quantise(marks, first, 0, data, tokens, found, table, past, levels, levels, 1))
-        self.flush(_quantise(marks, first, 0, data, tokens, found, table, past, levels, 0, 0))
+    def survey(self, index: int) -> int:
+        """Return about the squared error that a step will leave in a block, in counts^2."""
+        job = self._job
+        job[_FINEST] = 2
+        job[_ERROR] = job[_BITS] = 0
+        self._run(index, job[_LEVELS], _SURVEY)
+        self.bits = job[_BITS]
+        return ((job[_ERROR] >> 8) * job[_SIZE] >> 10) * job[_SIZE] >> 10
+
+    def code(self, index: int) -> None:
+        """Code the stretch, coarsest band first, half of it at a time. A template needs no survey."""
+        job = self._job
+        if job[_LEVELS] > _TEMPLATE_LEVELS:
+            self.put(2 - job[_FINEST], _BUSY)
+        self.flush(self._run(index, job[_LEVELS], 1))
+        self.flush(self._run(index, 0, 0))
+
+    def _run(self, index: int, band: int, last: int) -> int:
+        self._job[_SIZE] = step_size(index)
+        return _quantise(self._marks, self._data, self._job, self._table, self.tokens, _SCALES, band, last)

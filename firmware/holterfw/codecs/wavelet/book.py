@@ -10,7 +10,7 @@ none. The offset keeps the prediction continuous from one beat to the next, and 
 
 Breathing changes the QRS complex from beat to beat, mostly in one way. A template's variation is that way: at first
 the complex itself, and then the first principal component of the beats, as Oja's rule finds it. Each beat says how
-much of it to add. A variation is `span` signed entries in Q10, with zeros to each side.
+much of it to add. A variation is `span` signed entries in Q10.
 
 A template is `width` entries of 16 bits, about _SHAPE_ZERO, in units of 2^coarseness Q4 counts. R lies at `anchor`.
 `wave` is what is left of the signal, in Q4 counts, within 2^21.
@@ -19,13 +19,16 @@ A template is `width` entries of 16 bits, about _SHAPE_ZERO, in units of 2^coars
 import micropython
 from micropython import const
 
-from holterfw.codecs.wavelet.bands import lift, step_index, step_size
+from holterfw.codecs.budget import square_root
+from holterfw.codecs.wavelet.bands import ZONES, lift, mark_zones, step_index, step_size
 from holterfw.codecs.wavelet.means import Means, Slot
 from holterfw.history import set_words, zeros
-from holterfw.viper import ptr8, ptr16, ptr32
+from holterfw.viper import ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from holterfw.codecs.wavelet import Codec
 
 _SHAPE_ZERO = const(32768)
@@ -36,9 +39,6 @@ _OFFSET_FADE_SHIFT = const(6)  # the offset loses 1/64 a sample
 _LARGEST_AMOUNT = const(1 << 18)  # Q4 counts
 _MOST_AMOUNT_UNITS = const(255)
 
-# The zone of each 1/90 s from 0.2 s before R: 1 and 2 for P, 4 to 7 for QRS, 9 to 11 for T. Elsewhere it is 0.
-_ZONES = b"bbbbbccccccddddeeffgghhhiiiiiiijjjjjjjjjkkkkkkkkllllllllll"
-_NOVEL_QRS = const(12)  # the zones of a beat that takes no template; the next is for what follows its QRS complex
 _LONG_AGO = const(-1024)  # an R peak that gives no sample a zone
 
 # A template is coded with zeros before it and its last value after it, so that lifting leaves no ripple at its end.
@@ -46,8 +46,9 @@ _TEMPLATE_LEVELS = const(4)
 _BEFORE = const(5 << _TEMPLATE_LEVELS)  # as far back as `lift` reads
 _AFTER = const(2 << _TEMPLATE_LEVELS)
 _UNFINISHED = const(4 << _TEMPLATE_LEVELS)  # what `lift` leaves incomplete at the end
-_RELOAD_GROWTH = const(16)  # a template is coded again once its mean has this many times the beats, and 1/4 the noise
-_MOST_USES = const(32)  # beats that a template is expected to serve: its step is at most sqrt(32) times finer
+_RELOAD_GROWTH = const(32)  # a template is coded again once its mean has this many times the beats
+_MOST_USES = const(64)  # beats that a template is expected to serve: its step is at most 8 times finer
+_MOST_FINER = const(31)  # indices, in five bits
 
 # The shift is found by least squares, from a whole number of samples, which is moved if more than 11/16 remain.
 _MOST_TRIES = const(3)
@@ -74,8 +75,7 @@ _AMOUNT_TAKEN = const(6)  # of the beat in hand, Q4 counts
 _VARIATION = const(7)  # where its variation lies among the templates ...
 _VARIED = const(8)  # ... and the entry of its template on which that begins
 _SPAN = const(9)
-_ENERGY = const(10)  # what _overlap last went by
-_FIELDS = const(11)
+_FIELDS = const(10)
 
 # A beat that took a template and is not yet decoded is a list, with these among its entries.
 _FIRST = const(1)
@@ -103,23 +103,25 @@ def _lateness(templates: ptr16, state: ptr32, wave: ptr32, place: int, first: in
 
 
 @micropython.viper
-def _overlap(templates: ptr16, state: ptr32, wave: ptr32, lag: int) -> int:
-    """Project what the template misses of the beat in hand on its variation, in slopes over `lag` samples.
+def _amount(templates: ptr16, state: ptr32, wave: ptr32, beside: int) -> int:
+    """Project what the template misses of the beat in hand on its variation, and return that in Q4 counts.
 
-    The amount in counts is 2^16 times the result, over the energy.
+    The miss is taken from its level in so many samples `beside` the variation, on each side.
     """
-    energy = 0
+    level = 0
+    area = 0
     overlap = 0
-    for n in range(0 - lag, state[_SPAN] + lag):
-        at = state[_VARIATION] + n
-        middle = templates[at] ^ 0x8000
-        bend = 2 * middle - (templates[at - lag] ^ 0x8000) - (templates[at + lag] ^ 0x8000)
-        energy += bend * (middle - 0x8000)
+    for n in range(0 - beside, state[_SPAN] + beside):
         at = state[_VARIED] + n
         shape = templates[at] + ((templates[at - 1] - templates[at + 1]) * state[_LEAN] >> 5) - _SHAPE_ZERO
-        overlap += bend * (wave[at - state[_ORIGIN]] - (shape << state[_COARSENESS]) >> 4) + 32 >> 6
-    state[_ENERGY] = energy
-    return overlap
+        miss = wave[at - state[_ORIGIN]] - (shape << state[_COARSENESS]) >> 2  # within 2^20
+        if n < 0 or n >= state[_SPAN]:
+            level += miss
+        else:
+            entry = (templates[state[_VARIATION] + n] ^ 0x8000) - 0x8000
+            area += entry
+            overlap += entry * miss >> 4
+    return overlap - level // (2 * beside) * (area >> 4) >> 4
 
 
 @micropython.viper
@@ -192,26 +194,9 @@ def _vary(
         templates[variation + n] = entry & 0xFFFF
         squares += entry * entry
         line += slope
-    root = 0
-    bit = 1 << 14
-    while bit:
-        if (root + bit) * (root + bit) <= squares:
-            root += bit
-        bit >>= 1
+    length = int(square_root(squares))
     for n in range(variation, variation + span):
-        templates[n] = ((templates[n] ^ 0x8000) - 0x8000 << 11) // (root + 1) + 1 >> 1 & 0xFFFF
-
-
-@micropython.viper
-def _mark(marks: ptr16, zones: ptr8, first: int, past: int, peak: int, fs: int, novel: int):
-    """Give some samples their zones in the beat at `peak`, and no magnitude."""
-    pace = (90 << 16) // fs
-    for n in range(first, past):
-        at = ((n - peak) * pace + 0x8000 >> 16) + 18
-        zone = zones[at] - 97 if at >= 0 and at < 58 else 0
-        if novel and zone > 3:
-            zone = _NOVEL_QRS + (zone >> 3)
-        marks[n] = marks[n] & 7 | zone << 3
+        templates[n] = ((templates[n] ^ 0x8000) - 0x8000 << 11) // (length + 1) + 1 >> 1 & 0xFFFF
 
 
 @micropython.viper
@@ -229,12 +214,18 @@ def template_sizes(fs: int) -> tuple:
 
 
 class Book:
-    """The templates of one lead. Positions are indices into the lead's buffers, which `adapt` keeps up with."""
+    """The templates of one lead. Positions are indices into the lead's buffers, which `adapt` keeps up with.
 
-    def __init__(self, codec: "Codec", nanovolts: int, table: ptr16, marks: ptr16) -> None:
+    A template is coded in the place of the last block of `wave`, which saves 2 KB. `restore` then puts that back.
+    """
+
+    def __init__(
+        self, codec: "Codec", nanovolts: int, table: ptr16, marks: ptr16, wave: ptr32, restore: "Callable[[int], None]"
+    ) -> None:
         self._bands = codec.bands
         self._fs = fs = codec.fs
-        self._work = codec.work
+        self._wave, self._restore = wave, restore
+        self._work = memoryview(wave)[3 * codec.half :]
         self._marks = memoryview(marks)[4 * codec.half - _BEFORE :]
         self._table = table
         self._width = width = template_sizes(fs)[0]
@@ -247,12 +238,9 @@ class Book:
         self._means = Means(fs, width, self._anchor, coarseness)
         self._order = list(self._means.slots)  # the latest used first
         self._state[_SPAN] = fs // 7  # the QRS complex: 143 ms, from 62 ms before R
-        margin = 2 * (fs // 36)  # of zeros about each variation, which is as far as _overlap reads
-        size = len(self._order) * width + margin
         for slot in self._order:
-            slot.variation = size
-            size += fs // 7 + margin
-        self._templates = zeros("H", size)
+            slot.variation = len(self._order) * width + slot.number * (fs // 7)
+        self._templates = zeros("H", len(self._order) * (width + fs // 7))
         self._waiting: list = []  # beats to be decoded, the oldest first
         self._position = self._opens = self._closes = self._peak = 0
 
@@ -267,23 +255,26 @@ class Book:
         self._waiting = []  # anew, as `Codec.beats` is
         self._bands.put(self._state[_COARSENESS], _RAW | 3)
 
-    def predict(self, wave: ptr32, kept: ptr32, marks: ptr16, past: int) -> None:
+    def predict(self, kept: ptr32, marks: ptr16, past: int) -> None:
         """Take the prediction out of `wave`, and mark the zones, up to `past`."""
-        _mark(marks, _ZONES, self._position, past, self._peak, self._fs, self._opens == self._closes)  # type: ignore[arg-type]
-        self._means.learn(wave, self._position, past)
-        _predict(self._state, wave, kept, self._templates, self._position, past, self._opens, self._closes)
+        mark_zones(marks, ZONES, self._position, past, self._peak, self._fs, self._opens == self._closes)  # type: ignore[arg-type]
+        self._means.learn(self._wave, self._position, past)
+        _predict(self._state, self._wave, kept, self._templates, self._position, past, self._opens, self._closes)
         self._position = past
 
-    def begin(self, wave: ptr32, peak: int, index: int, may_load: bool) -> bool:
-        """Choose and code a template for the beat that starts here. Return whether another may still be loaded."""
-        state, means, position = self._state, self._means, self._position
+    def begin(self, peak: int, index: int, usual: int, may_load: bool) -> bool:
+        """Choose and code a template for the beat that starts here. Return whether another may still be loaded.
+
+        `index` is the last block's step. A template serves for minutes, and so is coded for the `usual` one.
+        """
+        state, means, position, wave = self._state, self._means, self._position, self._wave
         if self._closes > position:  # the beat before is cut short
             self._waiting[-1][_PAST] = position
         self._opens = self._closes = means.past = position
         self._peak = peak
         state[_LEAN] = 0
 
-        slot = means.match(wave, peak, self._work)
+        slot = means.match(wave, peak, step_size(usual), self._bands.tokens)
         # In Q4 counts, the beat's size must be half a step, or the quantiser would drop it anyway. A step is Q6.
         visible = (means.size << state[_COARSENESS]) > (step_size(index) >> 3)
         due = not means.novel and slot.beats >= _RELOAD_GROWTH * slot.loaded  # to be coded, or coded again
@@ -294,7 +285,8 @@ class Book:
             if rank:
                 self._order.insert(0, self._order.pop(rank))
             if due:
-                self._load(slot, rank, index)
+                self._load(slot, rank, index, usual)
+                self._restore(position)
                 may_load = False
             else:
                 self._bands.put(rank, _CHOICE)
@@ -305,12 +297,12 @@ class Book:
             means.admit(slot, wave, position, peak, state[_LEAN])
         return may_load
 
-    def adapt(self, wave: ptr32, margin: int, block: int) -> None:
+    def adapt(self, wave: ptr32, block: int) -> None:
         """Nudge the templates of the beats decoded up to `block`, and follow the buffers as they drop that many.
 
-        This `wave` starts `margin` samples before the others.
+        This `wave` starts a template's width before the others.
         """
-        state, waiting = self._state, self._waiting
+        state, waiting, margin = self._state, self._waiting, self._width
         while waiting and waiting[0][_PAST] <= block:
             place, first, past, varied, variation, units, unit = waiting.pop(0)
             _nudge(self._templates, wave, place, first + margin, past - first, state[_COARSENESS])
@@ -326,13 +318,13 @@ class Book:
         state[_ORIGIN] += block
         self._means.slide(block)
 
-    def _load(self, slot: Slot, rank: int, index: int) -> None:
+    def _load(self, slot: Slot, rank: int, index: int, usual: int) -> None:
         """Code a slot's mean, make its template of what the decoder will have, and code the unit of its shifts."""
         bands, state, work, fs = self._bands, self._state, self._work, self._fs
         # The template's error recurs in every beat that takes it, so its step is finer by the root of their number.
         # That is guessed from its beats so far, and as four times its recent ones, which the weight has in Q8.
         uses = min(_MOST_USES, slot.beats + 1, 1 + (self._means.weights[slot.number] >> 6))
-        finer = min(index, step_index(uses << 6) >> 1)  # 4 log2(uses), 0 to 20
+        finer = max(0, min(index - usual + (step_index(uses << 6) >> 1), index, _MOST_FINER))  # by 4 log2(uses)
         bands.put(_LOAD, _CHOICE)
         bands.put((rank << 5) | finer, _RAW | 7)
 
@@ -340,11 +332,11 @@ class Book:
         room = past + _UNFINISHED
         self._means.read(slot, _BEFORE, room, work)
         lift(work, _BEFORE, room - _BEFORE, _TEMPLATE_LEVELS, 0)
-        bands.survey(work, _BEFORE, past, _TEMPLATE_LEVELS, index - finer)
-        _mark(self._marks, _ZONES, _BEFORE, past, _BEFORE + self._anchor, fs, 0)  # type: ignore[arg-type]
+        mark_zones(self._marks, ZONES, _BEFORE, past, _BEFORE + self._anchor, fs, 0)  # type: ignore[arg-type]
         set_words(work, 0, _BEFORE, 0)
         set_words(work, past, room, 0)
-        bands.code(work, self._marks, self._table, _BEFORE, past, _TEMPLATE_LEVELS)
+        bands.select(work, self._marks, self._table, _BEFORE, past, _TEMPLATE_LEVELS)
+        bands.code(index - finer)
         lift(work, _BEFORE, room - _BEFORE, _TEMPLATE_LEVELS, 1)
         _store(work, self._templates, slot.place, self._width, state[_COARSENESS])
         slot.loaded = slot.beats
@@ -352,11 +344,11 @@ class Book:
         qrs = self._anchor - fs // 16
         _vary(self._templates, work, state, _BEFORE + qrs, 0, slot.variation, 0, 2 * step_size(index))
 
-        # One unit of shift is to change the beat about as much as 1.5 steps of one coefficient do. In a template's
+        # One unit of shift is to change the beat about as much as 11/8 steps of one coefficient do. In a template's
         # units a shift of u / 16 changes it by u sqrt(steepness) / 2, and a Q6 step is step / 2^(coarseness + 2).
         # Only the steepness is wanted here, for which the level start of `work` will do as the beat.
         _lateness(self._templates, state, work, slot.place + qrs, 0, fs // 7)
-        wanted = ((6 * step_size(index)) >> (state[_COARSENESS] + 3)) ** 2
+        wanted = ((11 * step_size(usual)) >> (state[_COARSENESS] + 4)) ** 2
         slot.unit = 1
         while slot.unit < _LARGEST_UNIT and slot.unit * (slot.unit + 1) * state[_STEEPNESS] < wanted:
             slot.unit += 1
@@ -391,8 +383,8 @@ class Book:
         self._closes = origin + self._width - 1
 
         state[_VARIED], state[_VARIATION] = place, slot.variation
-        amount = (_overlap(self._templates, state, wave, fs // 36) << 10) // ((state[_ENERGY] >> 10) + 1)
-        units = min((abs(amount) + 2 * grain // 5) // grain, _MOST_AMOUNT_UNITS, _LARGEST_AMOUNT // grain)
+        amount = _amount(self._templates, state, wave, fs // 45)
+        units = min((abs(amount) + grain // 3) // grain, _MOST_AMOUNT_UNITS, _LARGEST_AMOUNT // grain)
         units = -units if amount < 0 else units
         self._bands.put(units * slot.sign, _AMOUNT)
         slot.sign = -1 if units < 0 else 1

@@ -29,7 +29,8 @@ _COSINE = const(2)  # amplitudes, Q4 counts
 _SINE = const(3)
 _FOUND_COSINE = const(4)
 _FOUND_SINE = const(5)
-_FIELDS = const(6)
+_FIRST_PHASE = const(6)  # of the block in hand
+_FIELDS = const(7)
 
 # 128 + 127 sin(2 pi i / 256), by Bhaskara's formula.
 _SINES = bytearray(256)
@@ -45,7 +46,7 @@ def _subtract(tone: ptr32, i: int, phase: int, sines: ptr8, kept: ptr32, wave: p
     while i < past:
         cosine = sines[((phase >> 16) + 64) & 255] - 128
         hum = (tone[_COSINE] * cosine + tone[_SINE] * (sines[phase >> 16] - 128) + 64) >> 7
-        wave[i] = (kept[i] >> 12) - base - hum
+        wave[i] = (kept[i] >> 16 << 4) - base - hum
         phase = (phase + tone[_ADVANCE]) & 0xFFFFFF
         i += 1
     tone[_PHASE] = phase
@@ -95,8 +96,8 @@ class Hum:
         tone[_PHASE] = (tone[_PHASE] - (tone[_ADVANCE] >> 8) * padding * 256) & 0xFFFFFF
         tone[_COSINE] = tone[_SINE] = 0
 
-    def subtract(self, kept: ptr32, wave: ptr32, first: int, step: int) -> None:
-        """Correct the hum if it has strayed by a unit, 1/128 of the `step`, and take it out of a block."""
+    def correct(self, step: int) -> None:
+        """Go on to the next block, and correct the hum if it has strayed by two units, each 1/128 of the `step`."""
         tone = self._tone
         put = self._bands.put
         unit = (step >> 9) + 1
@@ -104,7 +105,7 @@ class Hum:
         more_cosine = (self._cosine - cosine + (unit >> 1)) // unit
         more_sine = (self._sine - sine + (unit >> 1)) // unit
         silent = not (cosine or sine)
-        changed = more_cosine * more_cosine + more_sine * more_sine > (_FAINT * _FAINT if silent else 2)
+        changed = more_cosine * more_cosine + more_sine * more_sine > (_FAINT * _FAINT if silent else 4)
         put(int(changed), _CHANGED)
         self._age += 1
         if changed:
@@ -119,17 +120,22 @@ class Hum:
             put(more_cosine, _CHANGE)
             put(more_sine, _CHANGE)
             self._age = 0
-        _subtract(tone, first, tone[_PHASE], _SINES, kept, wave, first + self._block, self._base)
+        tone[_FIRST_PHASE] = tone[_PHASE]
+
+    def subtract(self, kept: ptr32, wave: ptr32, first: int) -> None:
+        """Fill a block of `wave` with its samples less the base and the hum. It may be done again."""
+        tone = self._tone
+        _subtract(tone, first, tone[_FIRST_PHASE], _SINES, kept, wave, first + self._block, self._base)
 
     def listen(self, wave: ptr32, first: int, step: int) -> None:
         """Learn from the block just subtracted. Not after the templates, which can lock on to hum and hide it."""
         tone = self._tone
         half = (self._fs + _HERTZ[self._trial]) // (2 * _HERTZ[self._trial])
-        phase = (tone[_PHASE] - ((tone[_ADVANCE] >> 8) * (self._block - half) & 0xFFFF) * 256) & 0xFFFFFF
+        phase = (tone[_FIRST_PHASE] + tone[_ADVANCE] * half) & 0xFFFFFF
         limit = min((step >> 3) + abs(self._cosine) + abs(self._sine), _STRONGEST)
         _correlate(wave, first + half, phase, tone, _SINES, first + self._block - half, half, limit)
-        self._cosine += (tone[_COSINE] + tone[_FOUND_COSINE] // self._block - self._cosine + 2) >> 2
-        self._sine += (tone[_SINE] + tone[_FOUND_SINE] // self._block - self._sine + 2) >> 2
+        self._cosine += (tone[_COSINE] + tone[_FOUND_COSINE] // self._block - self._cosine + 4) >> 3
+        self._sine += (tone[_SINE] + tone[_FOUND_SINE] // self._block - self._sine + 4) >> 3
         strength = abs(self._cosine) + abs(self._sine)
         self._turns = (self._turns + 1) % _TRIAL_TURNS
         if strength > _STRONGEST or (not self._turns and strength <= _FAINT * ((step >> 9) + 1)):
@@ -142,9 +148,9 @@ class Hum:
         """Move the frequency by most of the rate at which the phase turned since the last correction."""
         new_cosine, new_sine = self._tone[_COSINE], self._tone[_SINE]
         power = cosine * cosine + sine * sine + new_cosine * new_cosine + new_sine * new_sine + 8 * unit * unit
-        # The angle is 2 * cross / power; 913 = 0.7 * 2 * 4096 / (2 pi). The estimate is about four blocks old.
+        # The angle is 2 * cross / power; 913 = 0.7 * 2 * 4096 / (2 pi). The estimate is about eight blocks old.
         turning = 913 * (sine * new_cosine - cosine * new_sine) * self._fs
-        self._owed += turning // (power * (self._age + 4) * self._block)
+        self._owed += turning // (power * (self._age + 8) * self._block)
         frequency = self._frequency + (self._owed + 8 >> 4)
         self._owed = (self._owed + 8 & 15) - 8
         nominal = _HERTZ[self._trial] << 8

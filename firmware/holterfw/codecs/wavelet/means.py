@@ -1,11 +1,12 @@
 """The encoder's memory of one lead's beats: a running mean for each of three shapes. The decoder has none of this.
 
     slope(x, n)    = x[n + lag] - x[n]                                  over 22 ms
-    distance(mean) = sum of |slope(beat, n) - slope(mean, n - shift)|   every second n, from R - 90 ms to R + 180
+    distance(mean) = sum of |slope(beat, n) - slope(mean, n - shift)|   every second n, from R - 90 ms to R + 310
     mean          += (beat - its PR level - mean) / 2^rate              2^rate is about its beats, up to 32
 
 The distance is deaf to the baseline, and close to what the remainder would cost in bits. The distance from a flat line
-is the beat's size.
+is the beat's size. Every mean but the commonest starts from a handicap of two steps: without that, two means of one
+shape would share its beats, and each beat would pay for the choice, and for the change of level.
 
 A shape is `width` entries of 16 bits, about _SHAPE_ZERO, in units of 2^coarseness Q4 counts. R lies at `anchor`.
 `wave` is the signal in Q4 counts, within 2^21.
@@ -41,7 +42,9 @@ _ORIGIN = const(6)  # of the beat being learned: added to a sample's index, it g
 _LEAN = const(7)  # how far its R lies after a sample, Q4, -8 to 7
 _LEVEL = const(8)  # of its PR segment, Q4 counts
 _RATE = const(9)  # 0 to 5
-_FIELDS = const(10)
+_HANDICAP = const(10)  # of a mean that is lighter than ...
+_HEAVIEST = const(11)  # ... this weight
+_WORDS = const(12)
 
 
 @micropython.viper
@@ -50,7 +53,7 @@ def _search(
 ) -> int:
     """Find the mean and shift nearest to wave[first:], which belongs at `place` in a shape, and let the weights fade.
 
-    Returns the distance, or twice the beat's size and one if no mean is nearer. It sums at most 68 slopes of 23 bits.
+    Returns the distance, or twice the beat's size and one if no mean is nearer. It sums at most 78 slopes of 23 bits.
     """
     lag = state[_LAG]
     size = 0
@@ -62,11 +65,10 @@ def _search(
 
     least = 2 * size + 1
     for slot in range(_SLOTS):
-        weights[slot] -= weights[slot] >> _FADE_SHIFT
         shift = -_LARGEST_SHIFT
         while weights[slot] and shift <= _LARGEST_SHIFT:
             at = slot * state[_WIDTH] + place - shift
-            distance = 0
+            distance = state[_HANDICAP] if weights[slot] < state[_HEAVIEST] else 0
             n = 0
             while n < count and distance < least:
                 miss = slopes[n] - (means[at + lag] - means[at])
@@ -80,6 +82,7 @@ def _search(
                 state[_NEAREST_SLOT] = slot
                 state[_NEAREST_SHIFT] = shift
             shift += _LARGEST_SHIFT
+        weights[slot] -= weights[slot] >> _FADE_SHIFT
     return least
 
 
@@ -144,7 +147,7 @@ class Means:
         self._fs = fs
         self._anchor = anchor
         self._shapes = zeros("H", _SLOTS * width)
-        self._state = state = zeros("i", _FIELDS)
+        self._state = state = zeros("i", _WORDS)
         state[_COARSENESS], state[_WIDTH], state[_LAG] = coarseness, width, fs // 45
         self.slots = [Slot(number, width) for number in range(_SLOTS)]
         self.weights = zeros("i", _SLOTS)  # 0 while a slot has had no beat
@@ -154,9 +157,11 @@ class Means:
         self.size = self.shift = 0
         self.alike = self.novel = False
 
-    def match(self, wave: ptr32, peak: int, scratch: ptr32) -> Slot:
+    def match(self, wave: ptr32, peak: int, step: int, scratch: ptr32) -> Slot:
         """Return the slot whose mean is nearest to the beat at `peak`, or the last such if none is near."""
-        state, before, count = self._state, self._fs // 11, self._fs // 8 + 4
+        state, before = self._state, self._fs // 11
+        count = min(self._fs // 5, 78 if self._fs >= 240 else 38)  # no further than the half block that lies ahead
+        state[_HANDICAP], state[_HEAVIEST] = step >> state[_COARSENESS] + 1, max(self.weights)  # a step is Q6
         distance = _search(
             self._shapes, scratch, state, self.weights, wave, peak - before, count, self._anchor - before
         )
@@ -164,9 +169,9 @@ class Means:
         self.size = size = state[_SIZE]
         self.shift = state[_NEAREST_SHIFT]
         self.alike = 10 * distance < 9 * size
-        # A mean that leaves over 3/4 of the size is of another shape, unless noise does that to every beat: so the
-        # distance must also be half as much again as is usual.
-        far = 4 * distance > 3 * size and 2 * distance > 3 * self._usual
+        # A mean that leaves over half of the size is of another shape, unless noise does that to every beat: so the
+        # distance must also be twice what is usual.
+        far = 2 * distance > size and distance > 2 * self._usual
         self.novel = far or not (self.alike or self.weights[state[_NEAREST_SLOT]])
         return self.slots[state[_NEAREST_SLOT]]
 

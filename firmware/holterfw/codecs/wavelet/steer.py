@@ -1,49 +1,57 @@
 """Chooses each block's step so that a lead keeps its error bound. Where that falls short, the codec mends samples.
 
-One step throughout gives the fewest bits for an error, so the allowance is spent evenly. With errors as sums of squares
-over a block, in counts^2, and steps as indices, 8 to the octave:
+One step throughout gives the fewest bits for an error, so the allowance is spent evenly. With errors in shares, a share
+being what the bound allows a block, and steps as indices, 8 to the octave:
 
-    share   what the bound allows a block
-    aim   = share + (credit - reserve) * block / horizon            within share / 4 and 1.5 share
-    wish  = index(RMS error allowed) + lift + 13 ln(aim / share)
-    lift += gain * (aim - error) / aim                              learns the step that this signal's error takes
+    usual = index(RMS error allowed) + lift
+    left  = credit + 1 - error - the part of the error above 1.5        the credit that this block would leave
+    wish  = usual + 26 left / (blocks to come + 2) - 3 (margin - left - overdraft, if that is positive)
+    lift += gain * (1 - error + 3/64 (step - usual))                    learns the step that this signal's error takes
 
-A block whose error would pass a limit is given a finer step than was wished, for that block alone.
+A block is surveyed at the last one's step, again if that is far from its wish, and at finer ones until it keeps within
+the overdraft. Noise comes in bursts and is very dear to code, so an error above 1.5 is expected to come once more, and
+the step falls before the overdraft is reached. The constants were searched for on DS1.
 """
 
 from micropython import const
 
 from holterfw.codecs.budget import Budget
-from holterfw.codecs.wavelet.bands import COARSEST, Bands, step_index
-from holterfw.viper import ptr32
+from holterfw.codecs.wavelet.bands import Bands, step_index
 
 _TYPICAL_NV = const(150_000)  # RMS of an ECG: the guess from which a PRD is steered until there are samples to go by
 _PRD_HORIZON_BLOCKS = const(48)  # about a minute, which is what a bound by the minute has
 
-# On ECG the error grows about as the 0.9th power of the step, so a factor of e takes 8 / (0.9 ln 2) indices.
-_INDICES_PER_E = const(13)
+# Errors, credits and numbers of blocks are Q8.
+_ONE = const(256)
+_BURST = const(384)
+_UNSURE = const(48)  # credit kept back, since a survey is an estimate, and mending takes 40 times the bits
+_MOST_CREDIT = const(1 << 14)  # beyond which more changes nothing, and would make long integers
+
+# Q8 indices. On ECG the error grows about as the 0.9th power of the step, so a factor of e takes 13. It pays to spend
+# and to save sooner than that says, as the last blocks of a minute have little to steer with.
+_INDICES_PER_SHARE = const(26)
+_MOST_FINER = const(-12 << 8)
+_MOST_COARSER = const(7 << 8)
+_NEAR_OVERDRAFT = const(3)  # indices for each share by which the margin is entered
+_FALL = const(1 << 8)  # a change of step costs about six bits, so the wish must lie this far below it ...
+_RISE = const(3 << 8)  # ... or above: a step that is too fine saves credit, which is soon of use
+_FULL_CUT = const(12)  # indices, times the part of the error that is beyond the overdraft
 
 # The lift: how far the step lies above the RMS error allowed, in Q8 indices. White noise needs sqrt(12) times that
-# error, which is 14 indices; 30 is 13 times, beyond which errors come in bursts that cost more than the step saves.
+# error, which is 14 indices; 30 is 13 times, which no step passes, even if that leaves allowance unspent. A coarser one
+# saves next to nothing, and at 25 uV would erase a P wave of 100 uV.
 _LOWEST_LIFT = const(11 << 8)
-_FIRST_LIFT = const(20 << 8)
+_FIRST_LIFT = const(22 << 8)
 _HIGHEST_LIFT = const(30 << 8)
-
-# The lift's gain is _GAIN / (_FIRST_SPAN + blocks seen), in indices. Of the 13 that would undo a miss at once, that is
-# 0.6 at first, and 1/15 once the divisor has reached _LAST_SPAN.
-_GAIN = const(24)
-_FIRST_SPAN = const(3)
+_FIRST_SPAN = const(3)  # its gain is _LAST_SPAN / (_FIRST_SPAN + blocks seen) indices, until that is 1
 _LAST_SPAN = const(28)
-_WORST_MISS = const(-2 << 8)  # Q8: an error of over three times the aim, which is an artefact, counts as three times
+_MOST_STRAYED = const(4 << 8)  # a step further from the usual one is a burst's, and teaches no more than this
 
-_HYSTERESIS = const(400)  # Q8 indices, 1.6: a change of step costs about five bits
-_LEAST_CUT = const(2)  # indices by which a step is made finer when its error is over the limit ...
-_FULL_CUT = const(10)  # ... and this many more times the part of the error that is over, since ln(1 + x) is about x
 _BIAS_SHIFT = const(4)  # the survey's bias is its mean miss over 2^4 blocks
 
 
 class Steer:
-    """The step of one lead. `index` is the one wished, 0 to COARSEST."""
+    """The step of one lead. `index` is the usual one."""
 
     exact = False  # no block is ever kept as it is, but by mending
 
@@ -52,27 +60,48 @@ class Steer:
         self._block = block
         typical_energy = (_TYPICAL_NV // settings["leads"][lead]["nv"]) ** 2
         per_sample = budget.per_sample + ((budget.per_energy * typical_energy) >> 16)  # Q8; one of the two is 0
-        self._share = (block * per_sample) >> 8
-        self._blocks = 0  # seen, up to the horizon
-        self._lift = _FIRST_LIFT
+        self._share = (block * per_sample) >> 8  # counts^2, as are these:
         self._bias = 0  # true error less the survey's estimate, within share / 4
         self._last_error = self._earlier_error = 0  # the estimates for the last two blocks
-        self.index = max(0, min(COARSEST, self._allowed_index() + (_FIRST_LIFT >> 8)))
+        self._blocks = 0  # seen, up to the horizon
+        self._lift = _FIRST_LIFT
+        self._usual()
 
-    def choose(self, bands: Bands, wave: ptr32, first: int, levels: int, whole: bool) -> int:
-        """Survey the block at `first`, and return its step. Only a `whole` one, with no sample missing, teaches."""
-        past = first + self._block
-        aim, limit = self._plan()
-        index = self._wish(aim)
-        error = bands.survey(wave, first, past, levels, index) + self._bias
+    def choose(self, bands: Bands, index: int, whole: bool, ahead: int) -> int:
+        """Return the step of the block in hand, after one at `index`. Only a `whole` one, with no gap, teaches.
+
+        It may overdraw the share of `ahead` samples after it.
+        """
+        share, usual = self._share + 1, self._usual()
+        credit, blocks, overdraft = self._plan(share, ahead)
+        margin = min(blocks >> 5, _ONE >> 1)
+        coarsest = usual - self._lift + _HIGHEST_LIFT >> 8
+        moved = False
+        while True:
+            estimate = bands.survey(index) + self._bias
+            error = (estimate << 8) // share
+            left = credit + _ONE - error
+            beyond = min(-left - overdraft, error - (_ONE >> 2))  # a finer step is no cure for an old debt
+            if blocks > 5 * _ONE >> 1:
+                left -= max(0, error - _BURST)
+            wish = usual + max(_MOST_FINER, min((_INDICES_PER_SHARE * left << 8) // (blocks + 2 * _ONE), _MOST_COARSER))
+            gap = max(wish - _NEAR_OVERDRAFT * max(0, margin - left - overdraft), usual + _MOST_FINER) - (index << 8)
+            change = 0
+            if not moved and not -_FALL <= gap <= _RISE:
+                change = 3 * gap + 2 * _ONE >> 10  # 3/4 of the way, since the error and so the wish move too
+            if beyond > 0:
+                change = min(change, -1 - _FULL_CUT * beyond // error)
+            change = max(-index, min(change, coarsest - index))
+            if not change:
+                break
+            index += change
+            moved = True
         if whole:
-            miss = max(_WORST_MISS, ((aim - error) << 8) // aim)
-            self._lift += miss * _GAIN // min(_FIRST_SPAN + self._blocks, _LAST_SPAN)
+            strayed = max(-_MOST_STRAYED, min((index << 8) - usual, _MOST_STRAYED))
+            miss = max(-_BURST, _ONE - error) + (3 * strayed >> 6)
+            self._lift += miss * _LAST_SPAN // min(_FIRST_SPAN + self._blocks, _LAST_SPAN)
             self._lift = max(_LOWEST_LIFT, min(_HIGHEST_LIFT, self._lift))
-            while error > limit and index:
-                index = max(0, index - _LEAST_CUT - _FULL_CUT * (error - limit) // error)
-                error = bands.survey(wave, first, past, levels, index) + self._bias
-        self._earlier_error, self._last_error = self._last_error, error
+        self._earlier_error, self._last_error = self._last_error, estimate
         return index
 
     def learn(self, error: int, share: int) -> None:
@@ -85,41 +114,25 @@ class Steer:
             collapsed = 4 * share <= self._share
             self._share += (share - self._share) // (2 if collapsed else self._blocks)
 
-    def _plan(self) -> tuple:
-        """Return the error to aim for in the next block, which is at least 1, and the most that it may have."""
-        budget, block, share = self._budget, self._block, self._share
+    def _plan(self, share: int, ahead: int) -> tuple:
+        """Return the credit before the next block, the blocks over which to spend it, and the overdraft."""
+        budget, block = self._budget, self._block
         # The account is half a block behind the coefficients, so half of the last block is booked here.
-        credit = budget.credit + ((share - self._last_error) >> 1)
-        if budget.by_minute:
-            horizon = budget.room - (block >> 1)  # samples until the credit lapses
-            if horizon < (block >> 3):  # this block belongs to the next minute, all but an eighth
-                horizon += budget.minute
-                credit = 0
-            reserve = share >> 3
-            limit = credit + share + (share >> 1)  # a block may borrow from the rest of its minute
-        else:
-            horizon = block * (self._blocks + 2)
-            reserve = (share * self._blocks) >> 3  # an eighth of what the horizon allows
-            limit = credit + share - (share >> 2)  # a PRD lends nothing, and the block's own share is only a guess
-        aim = share + (credit - reserve) * block // max(horizon, block >> 1)
-        aim = max(share >> 2, min(aim, share + (share >> 1))) + 1
-        if horizon < 2 * block:  # no later block could make up for this one
-            limit = aim
-        return aim, max(limit, share >> 2)
+        credit = min((2 * budget.credit + share - self._last_error << 7) // share, _MOST_CREDIT)
+        if not budget.by_minute:  # a PRD lends nothing, and a block's own share is only a guess
+            reserve = self._blocks * _ONE >> 3  # an eighth of what the horizon allows
+            return credit - reserve, self._blocks * _ONE, reserve - (_ONE >> 2)
+        blocks = (budget.room << 8) // block - (_ONE >> 1)  # until the credit lapses
+        if blocks < _ONE >> 3:  # this one belongs to the next minute, all but an eighth
+            blocks += (budget.minute << 8) // block
+            credit = 0
+        return credit, blocks, min(max(0, blocks - _ONE >> 1), (ahead << 8) // block) - _UNSURE
 
-    def _wish(self, aim: int) -> int:
-        """Move `index` to the step that should give an error of `aim`, if that is worth its bits, and return it."""
-        share = self._share + 1  # as the aim has one more
-        # ln(a / b) is about 2 (a - b) / (a + b). In Q8 indices:
-        change = (aim - share) * ((2 * _INDICES_PER_E) << 8) // (aim + share)
-        wish = (self._allowed_index() << 8) + self._lift + change
-        if abs(wish - (self.index << 8)) > _HYSTERESIS:
-            self.index = max(0, min(COARSEST, (wish + 128) >> 8))
-        return self.index
-
-    def _allowed_index(self) -> int:
-        """Return the index of a step as large as the RMS error allowed: -16 or more, and negative below one count."""
+    def _usual(self) -> int:
+        """Set `index` to the usual step, and return that in Q8."""
         share, block = self._share, self._block
         mean_square = ((share // block) << 10) + ((share % block) << 10) // block  # Q10; in parts, to stay in 30 bits
         # step_index(x) is 8 log2(x / 64), which for Q10 is 32 too many. Halving takes the root.
-        return (step_index(min(mean_square, (1 << 30) - 1)) >> 1) - 16
+        usual = (step_index(min(mean_square, (1 << 30) - 1)) - 32 << 7) + self._lift
+        self.index = max(0, usual + 128 >> 8)
+        return usual
