@@ -1,4 +1,4 @@
-"""`holter bench compress` and `holter bench fit`, on two short synthetic records."""
+"""`holter bench compress`, `fit` and `distortion`, on two short synthetic records."""
 
 import json
 import shutil
@@ -66,7 +66,18 @@ def test_bad_flags_are_named(folder, cli, flags):
     assert " ".join(flags) in result.stderr
 
 
+def test_the_second_reading_is_compared_and_a_coarse_codec_is_seen_to_cost_p_waves(folder, cli):
+    def figures(error):
+        flags = ["--records", "a", "--error", error, "--json"]
+        return json.loads(cli("bench", "distortion", folder, *flags).stdout)["rows"]["all"]
+
+    exact, coarse = figures(0), figures(200)
+    assert exact["p_waves"] > 50 and exact["coded"] == {"lost": 0, "invented": 0} and exact["planted_erased"] == 0
+    assert exact["V"]["coded"] == exact["V"]["lossless"] and exact["V"]["coded"]["found"] > 0
+    assert coarse["coded"]["lost"] > 5 and coarse["planted_erased"] > 50
+
+
 def test_joined_records_are_fitted(folder, cli):
-    result = json.loads(cli("bench", "fit", folder, "--json").stdout)
+    result = json.loads(cli("bench", "fit", folder, "--records", "a", "--repeat", "2", "--json").stdout)
     assert (result["seconds"], result["complete"]) == (130, True)
     assert 0 < result["rms_uv"] < 40

@@ -32,9 +32,6 @@ _SUMMED = (
     "beats",
     "mistakes_before",
     "mistakes_after",
-    "p_waves",
-    "p_lost",
-    "p_invented",
 )
 
 
@@ -65,9 +62,6 @@ _DIAGNOSIS: Columns = {
     "st_worst_uv": ("worst", ".0f"),
     "normal_uv": ("µV on N", ".1f"),
     "ectopic_uv": ("on ectopics", ".1f"),
-    "p_waves": ("P waves", ",.0f"),
-    "p_lost": ("lost", ",.0f"),
-    "p_invented": ("invented", ",.0f"),
 }
 
 
@@ -140,7 +134,6 @@ def measure(trial: Trial) -> Row:
         row["fallbacks"] = sum(lead.fallbacks for lead in error_reached(recording))
         if trial.diagnosed:
             row |= asdict(distortion.diagnose(trial.record, original, recording))
-            row |= asdict(distortion.p_waves(recording.to_millivolts(original), recording.millivolts(), recording.fs))
         return row
 
 
@@ -208,7 +201,7 @@ def bench_compress(
     force: common.Force = False,
     as_json: common.Json = False,
 ) -> None:
-    """Measure every codec on every record: size, error, cycles, RAM, and the effect on beats, P waves and ST."""
+    """Measure every codec on every record: size, error, cycles, RAM, and the effect on beats and ST."""
     if papers:
         for flag, value in (("--codec", codec), ("--error", error), ("--leads", leads), ("--plot", picture)):
             if value is not None:
@@ -250,7 +243,7 @@ def _describe(result: Row) -> str:
         if "beats" in summary:
             lines += [
                 "",
-                f"{title}: the firmware's analysis and the P waves before coding, and decoded",
+                f"{title}: the firmware's analysis before coding, and decoded",
                 table(rows, _RECORD | _DIAGNOSIS),
             ]
     if summary["lost_samples"]:

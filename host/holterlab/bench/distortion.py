@@ -1,4 +1,4 @@
-"""What coding does to a signal: its error, and what becomes of the beats, the P waves and the ST level."""
+"""What coding does to a signal: its error, and what becomes of the recorder's beats and ST level."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from holter.analysis import waves
 from holter.dump import Recording
 from holter.formats.source import Source
 from holter.score import LEARNING_SECONDS, Reference, compare, read_reference
@@ -15,8 +14,6 @@ from holterlab.running import replayed
 Counts = npt.NDArray[np.int32]
 
 _BEAT_SECONDS = (-0.1, 0.15)  # about the R peak: the widest QRS complex and the start of its ST segment
-_P_APART_SECONDS = 0.075  # P waves this close in time are the same
-_P_CONFIDENCE = 0.5
 _ST_APART_SECONDS = 5  # ST values this close in time are of the same beats
 
 
@@ -45,15 +42,6 @@ class Diagnosis:
     st_worst_uv: float | None
     normal_uv: float | None  # RMS error around the annotated beats of class N
     ectopic_uv: float | None  # ... S, V and F
-
-
-@dataclass(frozen=True)
-class PWaves:
-    """The P waves that the second reading's network sees before coding, and how the decoded signal differs."""
-
-    p_waves: int
-    p_lost: int
-    p_invented: int
 
 
 def error_microvolts(original: Counts, recording: Recording) -> npt.NDArray[np.float64]:
@@ -105,18 +93,6 @@ def diagnose(record: Path, original: Counts, recording: Recording) -> Diagnosis:
     near = [_rms(_around(error, reference, classes)) for classes in ("N", "SVF")]
     annotated = int(scores[0].confusion[:-1].sum())
     return Diagnosis(annotated, before, after, scores[0].accuracy, scores[1].accuracy, *st, near[0], near[1])
-
-
-def p_waves(before: npt.NDArray[np.float64], after: npt.NDArray[np.float64], fs: float) -> PWaves:
-    """Compare the P waves of two signals in millivolts."""
-    found = (waves.delineate(each, fs).p for each in (before, after))
-    given, decoded = (each.peak[each.confidence > _P_CONFIDENCE] for each in found)
-
-    def alone(peaks: npt.NDArray[np.int64], others: npt.NDArray[np.int64]) -> int:
-        reach = _P_APART_SECONDS * fs
-        return int(np.sum(np.searchsorted(others, peaks - reach) == np.searchsorted(others, peaks + reach, "right")))
-
-    return PWaves(len(given), alone(given, decoded), alone(decoded, given))
 
 
 def _rms(values: npt.NDArray[np.float64]) -> float | None:

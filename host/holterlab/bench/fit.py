@@ -64,10 +64,11 @@ def bench_fit(
     board: common.Board = "pico",
     records: common.Records = None,
     as_json: common.Json = False,
+    repeat: Annotated[int, typer.Option(min=1, metavar="N", help="Go through the records this many times.")] = 1,
 ) -> None:
     """Join the records' first leads into one recording, and fit it onto a board with the wavelet codec."""
     with common.progress_bar("replaying the joined records") as progress:
-        result = run(find(data_dir, records), fit, board, progress)
+        result = run(repeat * find(data_dir, records), fit, board, progress)
     common.warn(result["warnings"])
     minutes = f"median minute {result['median_minute_uv']:.1f}, worst {result['worst_minute_uv']:.1f}"
     rows = [

@@ -12,6 +12,7 @@ from holterlab.bench import (
     crowded,
     day,
     detect,
+    diagnosis,
     engines,
     faults,
     fit,
@@ -45,6 +46,7 @@ app.command("hermite")(hermite.bench_hermite)
 app.command("report")(day.bench_report)
 app.command("view")(view.bench_view)
 app.command("compress")(compress.bench_compress)
+app.command("distortion")(diagnosis.bench_distortion)
 app.command("speed")(speed.bench_speed)
 app.command("startup")(startup.bench_startup)
 app.command("ram")(ram.bench_ram)
