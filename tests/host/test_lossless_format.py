@@ -1,5 +1,6 @@
 """A decoder from docs/reference/format.md alone reads what the firmware writes, and so does ours in any lanes."""
 
+import threading
 from collections import defaultdict
 from dataclasses import replace
 
@@ -175,6 +176,19 @@ def test_any_lanes_and_threads_give_the_same_samples_from_any_start(long, wide, 
     recording, counts = holter.read(long[0].path), long[1]
     for first, past in ((70_000, 71_000), (0, None), (5, 9), (33_333, None)):
         assert np.array_equal(recording.counts(first, past), counts[first:past])
+
+
+def test_two_threads_decode_at_the_same_time(long, monkeypatch):
+    both, batch = threading.Barrier(2, timeout=20), decoder.Decoder._batch
+
+    def meeting(self, numbers):
+        if numbers.start < 2 * lossless2.LANES:
+            both.wait()
+        return batch(self, numbers)
+
+    monkeypatch.setattr(decoder.Decoder, "_batch", meeting)
+    monkeypatch.setenv("HOLTER_JOBS", "2")
+    assert np.array_equal(holter.read(long[0].path).counts(), long[1])
 
 
 def test_no_damage_can_cost_more_than_a_minute(long):

@@ -26,11 +26,11 @@ def count() -> int:
     return min(max(int(asked or allowed or 1), 1), _MOST_JOBS)
 
 
-def threaded(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    """Return `function` of each item, from a thread for each."""
-    if len(items) <= 1:
+def threaded(function: Callable[[_Item], _Result], items: Sequence[_Item], threads: int) -> list[_Result]:
+    """Return `function` of each item, from up to so many threads."""
+    if min(threads, len(items)) <= 1:
         return list(map(function, items))
-    with ThreadPoolExecutor(len(items)) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
 
 

@@ -46,10 +46,12 @@ class Decoder:
         from holter.base import cores
 
         lanes, threads = codecs.lanes(self._description), min(cores.count(), _MOST_THREADS) if straight_on else 1
-        numbers = range(number, min(number + lanes * threads, len(self._groups)))
+        # A batch takes 5 ms, so a few threads take several each before they stop and wait for one another.
+        count = lanes * (_MOST_THREADS // threads * threads if threads > 1 else 1)
+        numbers = range(number, min(number + count, len(self._groups)))
         batches = [numbers[at : at + lanes] for at in range(0, len(numbers), lanes)]
         with suppress(Corrupt):
-            return dict(pair for batch in cores.threaded(self._batch, batches) for pair in batch)
+            return dict(pair for batch in cores.threaded(self._batch, batches, threads) for pair in batch)
         return dict(self._batch(numbers[:1]))
 
     def _batch(self, numbers: range) -> list[tuple[int, Counts]]:

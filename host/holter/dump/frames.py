@@ -30,6 +30,9 @@ class Cursor:
 
     def number(self) -> int:
         """Read 7 bits at a time, the lowest first."""
+        if self.at < len(self.data) and self.data[self.at] < 128:  # as most are
+            self.at += 1
+            return self.data[self.at - 1]
         value = 0
         for index, byte in enumerate(self.data[self.at : self.at + 10]):
             value |= (byte & 127) << 7 * index
