@@ -13,15 +13,15 @@ from holter.analysis import second
 from holter.analysis.beats.classifier import Ensemble, shipped
 from holter.analysis.labels import PACED
 from holter.cli import common
-from holter.cli.score import percentages
 from holter.dump import Recording
 from holter.errors import HolterError
-from holter.score import Counts, Score, compare, read_reference
+from holter.score import Counts, Score, compare, gross, read_reference
 from holter.score.dumps import score_dump
 from holter.settings import check_choice
 from holterlab import datasets
-from holterlab.bench.classify import Group, describe_group
+from holterlab.bench.classify import MOSTLY_S, Group, describe_group
 from holterlab.running import parallel, replayed
+from holterlab.train.augment.cohort import MISLEADING
 from holterlab.train.beats import examples
 
 SETS = {
@@ -33,6 +33,9 @@ SETS = {
     "nstdb": datasets.NOISE_STRESS,
     "ltafdb-hour": datasets.LTAFDB_HOUR,
 }
+
+_WEIGHTY = frozenset((MOSTLY_S, *MISLEADING))  # records without which a set is scored too
+_COLUMNS = ("set", "records", "V", "S", "paced", "false V", "false S", "V runs found", "false V runs")
 
 WORN = {"leads": "0", "frontend": "board", "codec": "wavelet", "fit": "24h"}
 Worn = Annotated[
@@ -78,27 +81,31 @@ def _replayed(options: dict[str, Any], job: tuple[Path, str]) -> Result:
 
 
 def summary(results: Sequence[Result]) -> dict[str, Any]:
-    """Return the figures that a score lacks: false V runs of three beats or more, paced beats, and families."""
-    false = sum(each.score.runs("V", kind).false for each in results for kind in ("short_runs", "long_runs"))
-    paced = Counts(*(sum(vars(each.paced)[name] for each in results) for name in vars(results[0].paced)))
+    """Return the figures that a score lacks: V runs of three beats or more, paced beats, and families."""
+    runs = _sum([each.score.runs("V", kind) for each in results for kind in ("short_runs", "long_runs")])
     return {
-        "false_v_runs": false,
-        "false_v_runs_an_hour": false / sum(each.hours for each in results),
-        "paced": paced.as_dict(),
+        "v_runs": runs.as_dict(),
+        "false_v_runs": runs.false,
+        "false_v_runs_an_hour": runs.false / sum(each.hours for each in results),
+        "paced": _sum([each.paced for each in results]).as_dict(),
         "most_families": max(each.families for each in results),
     }
 
 
-def _describe(group: Group, figures: dict[str, Any]) -> str:
-    paced = figures["paced"]
-    counts = Counts(paced["found"], paced["missed"], paced["confirmed"], paced["false"])
-    return (
-        f"{describe_group(group)}\n\n"
-        f"False V runs: {figures['false_v_runs']}, or {figures['false_v_runs_an_hour']:.2f} an hour\n"
-        f"Paced beats: {counts.found} found, {counts.missed} missed, {counts.false} false; "
-        f"Se / +P {' / '.join(percentages(counts))}\n"
-        f"Families in a record: at most {figures['most_families']}"
-    )
+def _sum(counts: Sequence[Counts]) -> Counts:
+    return sum(counts[1:], counts[0])
+
+
+def _row(title: str, results: Sequence[Result]) -> list[Any]:
+    """Return a line of the first table. Its figures are sensitivity / positive predictivity."""
+    whole, figures = gross(each.score for each in results), summary(results)
+    classes, runs = (whole.of("V"), whole.of("S"), _sum([each.paced for each in results])), figures["v_runs"]
+    shown = [
+        " / ".join("-" if share is None else f"{share:.1f}" for share in (each.sensitivity, each.predictivity))
+        for each in classes
+    ]
+    found = f"{runs['found']} of {runs['found'] + runs['missed']}"
+    return [title, len(results), *shown, *(each.false for each in classes[:2]), found, runs["false"]]
 
 
 def bench_beats(
@@ -129,11 +136,14 @@ def bench_beats(
     options = WORN if worn else {"leads": leads, "codec": codec, "error": error}
     with common.progress_bar("reading") as progress:
         results = dict(zip(jobs, parallel(partial(_replayed, options), list(jobs.values()), progress), strict=True))
-    data, text = {}, []
+    data, rows, groups = {}, [], []
     for title in dict.fromkeys(title for title, _ in jobs):
         own = {name: result for (where, name), result in results.items() if where == title}
         group = Group(title, {name: result.score for name, result in own.items()})
-        figures = summary(list(own.values()))
-        data[title] = group.as_dict() | figures
-        text.append(_describe(group, figures))
-    common.emit(as_json, {"sets": data}, "\n\n".join(text))
+        data[title] = group.as_dict() | summary(list(own.values()))
+        rows.append(_row(title, list(own.values())))
+        for name in _WEIGHTY.intersection(own) if len(own) > 1 else ():
+            rows.append(_row(f"{title} without {name}", [result for other, result in own.items() if other != name]))
+        groups.append(group)
+    first = common.table(_COLUMNS, rows)
+    common.emit(as_json, {"sets": data}, "\n\n".join([first, *map(describe_group, groups)]))

@@ -36,7 +36,7 @@ def features(cuts: Cuts, posterior: Floats, usual: Indices) -> list[Floats]:
     return [
         *cuts.once(_intervals),
         *cuts.once(_habits),
-        *_against_sinus(cuts.logs, posterior),
+        *_against_sinus(cuts, posterior),
         *_company(cuts, posterior, usual),
     ]
 
@@ -97,9 +97,9 @@ def _recent(values: Floats, weights: Floats, memory: float) -> Floats:
     return (sums + _FAINT**2 * np.average(values, weights=weights + _FAINT**2)) / (totals + _FAINT**2)
 
 
-def _against_sinus(logs: Floats, posterior: Floats) -> list[Floats]:
+def _against_sinus(cuts: Cuts, posterior: Floats) -> list[Floats]:
     """Set each interval against those between two N beats. Failing these, that from an S beat to an N will do."""
-    on_time = (posterior[:, N] + posterior[:, PACED]) ** 2
+    logs, on_time = cuts.logs, (posterior[:, N] + posterior[:, PACED]) ** 2
     sinus = on_time * (moved(on_time, -1) + moved(posterior[:, S], -1) / MINUTE + _FAINT)
     pair, columns = np.logaddexp(logs, moved(logs, 1)), []
     for memory in _MEMORIES:
@@ -114,7 +114,9 @@ def _against_sinus(logs: Floats, posterior: Floats) -> list[Floats]:
             np.arcsinh((moved(logs, 1) - logs) / scatter),
             np.log(scatter),
         ]
-    return [*columns, np.log(np.abs(pair - expected) + _STEADY), expected]  # an extra beat splits one sinus interval
+    split = np.log(np.abs(pair - expected) + _STEADY)  # an extra beat splits one sinus interval
+    pause = _squeezed(pair - np.log(2) - expected)
+    return [*columns, split, expected, cuts.groups.shared(pause), cuts.groups.shared(np.abs(pause))]
 
 
 def _clockwork(logs: Floats, group: Indices) -> list[Floats]:

@@ -92,10 +92,12 @@ class Annotated:
         return Annotated(signal, reference)
 
     def on_tape(self, rng: Rng) -> "Annotated":
-        """Return it as from a tape that catches or slips every few seconds: by up to a third, for a beat or less."""
+        """Return it as from a tape that sticks in spells, so that single beats or several last up to twice as long."""
         time = np.arange(len(self.signal)) / self.fs
-        slips = drift(rng, time, 3) * (drift(rng, time, 1) - 0.7).clip(0, 1)
-        places = np.cumsum(np.exp((rng.uniform(0.1, 0.35) * slips).clip(-0.3, 0.3)))
-        places *= (len(time) - 1) / places[-1]
+        spells = (drift(rng, time, 1 / log_uniform(rng, 3, 60)) + rng.uniform(-0.5, 0.5)).clip(0, 1)
+        sticking = (0.4 + 0.4 * drift(rng, time, log_uniform(rng, 0.7, 4))).clip(0, 1) * rng.uniform(0.4, 1)
+        ends = np.cumsum(1 + spells * sticking) - 1
+        places = np.interp(np.arange(int(ends[-1]) + 2), ends, np.arange(len(ends)))
         signal = np.column_stack([ndimage.map_coordinates(lead, [places], mode="nearest") for lead in self.signal.T])
-        return Annotated(signal, replace(self.reference, samples=np.searchsorted(places, self.beats)))
+        beats = np.rint(ends[self.beats]).astype(np.int64)
+        return Annotated.of(self.reference.name, signal, self.fs, beats, self.labels)

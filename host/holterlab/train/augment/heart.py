@@ -116,13 +116,6 @@ class Heart:
         return waves + late[:, None] * self.height * rng.normal(0, 0.45, 2)
 
 
-def akin(rng: Rng, beats: Pool, fs: float) -> Pool:
-    """Return beats that spread through the ventricles much as these do, from a little elsewhere: no narrower."""
-    slower = rng.uniform(1, 1.25)
-    waves = dsp.resample(beats, round(slower * beats.shape[1]), axis=1)[:, round((slower - 1) * ONSET * fs) :]
-    return waves @ (np.diag(rng.lognormal(0.15, 0.25, 2)) + rng.normal(0, 0.15, (2, 2)))
-
-
 def fused(one: Pool, other: Pool, share: float) -> Pool:
     """Return a `share` of one complex and the rest of the other, as long as the first."""
     mixed, length = share * one, min(one.shape[1], other.shape[1])

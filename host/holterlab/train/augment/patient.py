@@ -130,28 +130,10 @@ def atrial(patient: Patient, length: float, cycle: float | None = None, coupling
     return habit
 
 
-def aberrancy(patient: Patient) -> Habit:
-    """Atrial beats at any coupling. The earlier one is, the longer its PR, and the more its right bundle is blocked."""
-    rng, heart = patient.rng, patient.heart
-    focus, blocked = heart.ectopic_p_waves(), heart.bundle_block(left=False)
-    earliest, spread, delay = rng.uniform(0.45, 0.7), rng.uniform(0.05, 0.2), rng.uniform(0, 0.05)
-    recovery = 1 + rng.uniform(0, 0.3)
-
-    def habit() -> None:
-        haste = rng.random()
-        (time,) = patient.run((earliest + spread * (1 - haste)) * patient.interval, 0, 1, 0)
-        patient.p_wave(time - delay * haste, focus)
-        patient.beat(time, "S", fused(blocked, heart.beats, float(np.clip(2 * haste - 0.5, 0, 1))))
-        patient.due = patient.now + patient.interval * recovery * rng.lognormal(0, 0.04)
-
-    return habit
-
-
-def ventricular(patient: Patient, length: float, coupling: float, pace: float, focus: Pool | None = None) -> Habit:
+def ventricular(patient: Patient, length: float, coupling: float, pace: float) -> Habit:
     """Beats from the ventricles, which the sinus node ignores. One that meets a sinus beat fuses with it."""
     rng = patient.rng
-    if focus is None:
-        focus = patient.heart.ventricular(min(1, rng.uniform(0.65, 2)), own=patient.narrow and rng.random() < 0.5)
+    focus = patient.heart.ventricular(min(1, rng.uniform(0.65, 2)), own=patient.narrow and rng.random() < 0.5)
     other = patient.heart.ventricular() if length > 1 and rng.random() < 0.4 else focus  # a run need not keep its shape
     jitter, refractory = log_uniform(rng, 0.015, 0.08), rng.uniform(0.3, 0.55)
 

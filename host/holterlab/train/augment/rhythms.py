@@ -8,7 +8,7 @@ from holterlab.train.augment import intervals
 from holterlab.train.augment import patient as habits
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.draws import band_noise, log_uniform
-from holterlab.train.augment.heart import ONSET, akin, fused
+from holterlab.train.augment.heart import ONSET, fused
 from holterlab.train.augment.intervals import BEATS, Series
 from holterlab.train.augment.patient import Patient, atrial, ectopy, ventricular
 
@@ -50,21 +50,6 @@ def grouped_beats(patient: Patient) -> Annotated:
     """Atrial tachycardia or flutter with Wenckebach's block: in spells, or throughout."""
     chance, beats = (1, BEATS) if patient.rng.random() < 0.5 else (log_uniform(patient.rng, 0.01, 0.1), 100)
     return patient.live([(chance, habits.filtered_tachycardia(patient, beats)), *ectopy(patient, 0.1)])
-
-
-def aberrant(patient: Patient) -> Annotated:
-    """Atrial beats of which the earliest are wide."""
-    patient.conduction = patient.heart.beats
-    return patient.live([(log_uniform(patient.rng, 0.03, 0.8), habits.aberrancy(patient)), *ectopy(patient, 0.05)])
-
-
-def blocked_bundle(patient: Patient) -> Annotated:
-    """A left bundle branch block, with V beats of much its own shape. An atrial beat has no bundle left to block."""
-    rng, heart = patient.rng, patient.heart
-    patient.conduction = heart.ventricular()
-    focus = fused(akin(rng, patient.conduction, heart.fs), heart.ventricular(), rng.uniform(0.7, 1))
-    early = ventricular(patient, max(1, rng.uniform(-3, 2)), rng.uniform(0.45, 0.8), 1, focus)
-    return patient.live([(log_uniform(rng, 0.01, 0.2), atrial(patient, 1)), (log_uniform(rng, 0.03, 1.5), early)])
 
 
 def atrial_runs(patient: Patient) -> Annotated:
@@ -174,7 +159,6 @@ KINDS: dict[str, Callable[[Patient], Annotated]] = {
     each.__name__.replace("_", " "): each
     for each in (
         *(healthy, exercise, ectopic, bigeminy, fibrillation, atrial_runs, slow_sinus),
-        *(ventricular_runs, ventricular_alone, lost_beats, changing_conduction, paced),
-        *(grouped_beats, aberrant, blocked_bundle),
+        *(ventricular_runs, ventricular_alone, lost_beats, changing_conduction, paced, grouped_beats),
     )
 }

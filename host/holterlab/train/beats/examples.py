@@ -41,13 +41,11 @@ PLAN = cohort.Plan(
         "changing conduction": 4,
         "paced": 4,
         "borrowed": 16,
-        "grouped beats": 4,
-        "aberrant": 5,
-        "blocked bundle": 5,
+        "grouped beats": 3,
     },
     excerpts=3,
-    patients=7,
-    strips=900,
+    patients=8,
+    strips=1300,
 )
 
 UNKNOWN = -1
@@ -55,7 +53,7 @@ UNKNOWN = -1
 
 # The shares of the recordings that are: cut to a strip; of one lead; recorded by the firmware with a lossy codec; given
 # standstills; given false beats; from an unsteady tape.
-_BRIEF, _ONE_LEAD, _WORN, _STANDSTILLS, _FALSE, _TAPE = 0.08, 0.35, 0.06, 0.08, 0.3, 0.15
+_BRIEF, _ONE_LEAD, _WORN, _STANDSTILLS, _FALSE, _TAPE = 0.08, 0.35, 0.06, 0.08, 0.3, 0.1
 _TALLEST_P = 0.6  # QRS heights
 _REFRACTORY = 0.19  # seconds: the detector gives no beat nearer to another
 

@@ -22,6 +22,7 @@ from holterlab.train.augment.cohort import MISLEADING
 from holterlab.train.augment.draws import Rng
 from holterlab.train.beats.examples import FOLDS, UNKNOWN, Examples, corpus
 
+_UNHEEDED = (*MISLEADING, "841")  # which has one kind of early beat, annotated S for some minutes and then V
 _LEADS = 2  # in a recording at most
 _STEPS = 127 // FARTHEST  # of a byte, to a standard deviation
 _SAMPLED = 13  # one recording in so many sets the means and the deviations
@@ -37,12 +38,12 @@ class Schedule:
     steps: int = 3000
     batch: int = 256
     rate: float = 3e-3
-    decay: float = 0.1
+    decay: float = 1.0
     noise: float = 0.5  # added to every feature, in standard deviations
     easy: float = 0.08  # how often a beat that the last round had right is drawn, against one that it had wrong
 
 
-SCHEDULES = (Schedule(steps=2000), Schedule())
+SCHEDULES = (Schedule(steps=2000, decay=1.5), Schedule())
 """Of each round."""
 
 
@@ -64,7 +65,7 @@ class Table(NamedTuple):
 
 def _worth(examples: Examples) -> Floats:
     """Return what each beat counts for. Many ectopic beats of one patient teach less than as many of several."""
-    known = (examples.targets != UNKNOWN) & (examples.name not in MISLEADING)
+    known = (examples.targets != UNKNOWN) & (examples.name not in _UNHEEDED)
     shares = np.bincount(examples.targets[known], minlength=len(CLASSES))[examples.targets] / len(known)
     return (known * np.where(examples.targets == N, 1, (0.15 / shares.clip(0.02, 0.5)) ** 0.4)).astype(np.float32)
 
