@@ -11,13 +11,13 @@ import holter
 from holter.analysis import beats
 from holter.analysis.beats import classifier, families, verdict
 from holter.analysis.beats.statistics import ODD, Blocks, of_others
+from holter.analysis.beats.stretch import Stretch
 from holter.base import spans
 from holter.score import Reference, compare
 from holter.synthetic import generate
 from holterlab.bench.beats import unseen_ensemble
 from holterlab.train.augment.annotated import Annotated
 from holterlab.train.augment.splice import at_intervals
-from rig import still_owed
 
 
 def taped(millivolts, fs, detected):
@@ -258,8 +258,7 @@ def test_tall_p_waves_that_the_device_took_for_beats_are_dropped(height):
         ("mitdb/208", "V", 97, 8),
         ("mitdb/209", "S", 88, 15),
         ("svdb/821", "S", 85, 100),
-        still_owed("ltafdb-hour/104", "V", None, 9),
-        ("ltafdb-hour/104", "V", None, 25),
+        ("ltafdb-hour/104", "V", None, 9),
     ],
 )
 def test_real_records_do_not_slip(data, record, label, sensitivity, false):
@@ -292,3 +291,19 @@ def test_only_a_lasting_and_slight_alternation_is_taken_for_bigeminy(longer, pai
     samples = np.rint(300 * np.cumsum(intervals)).astype(np.int64)
     early = verdict.alternating(samples, np.ones(len(samples), bool))
     assert intervals[early].tolist() == [1] * marked
+
+
+@pytest.mark.parametrize(("first", "pause", "kept"), [(100, 100, False), (70, 100, True), (100, 130, True)])
+def test_a_run_of_s_must_begin_early_or_end_in_a_pause(first, pause, kept):
+    samples, early = np.cumsum([100, 100, 100, first, 100, 100, pause, 100]), np.isin(np.arange(8), [3, 4, 5])
+    assert verdict.seamless(samples, early).tolist() == (early & (not kept)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("ventricular", "labels"),
+    [([0, 1, 1, 0.2, 0, 0.2], "NVVVNN"), ([0, 1, 0.6, 1, 0, 0.6], "NVVVNV"), ([0, 1, 0.6, 0.6, 0, 0], "NVQQNN")],
+)
+def test_a_couplet_draws_in_a_doubtful_beat_and_doubtful_beats_make_no_run(ventricular, labels):
+    posterior, ones = np.outer(ventricular, [-1, 0, 1, 0, 0, 0]) + np.eye(6)[0], np.ones(6)
+    odd = Stretch(100 * np.arange(6), posterior, ones, ones, np.zeros(6, int), np.ones((1, 1, 96)), np.ones(1, bool))
+    assert "".join(verdict.labels(odd)) == labels

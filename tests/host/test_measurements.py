@@ -154,6 +154,6 @@ def test_the_benchmark_counts_a_withheld_interval_as_a_miss():
 def test_the_intervals_of_real_patients_do_not_slip(data, recording):
     names = ("sel16265", "sel14046", "sel307")
     figures = bench.summary([bench.scored(bench.RECORDINGS[recording], data / "qtdb" / name) for name in names])
-    assert sum(figures[name]["within"] for name in bench.TOLERANCES_MS) >= 8
+    assert sum(figures[name]["within"] for name in bench.TOLERANCES_MS) == 9
     assert not any(figures[name]["withheld"] or abs(figures[name]["mean_ms"]) > 20 for name in bench.TOLERANCES_MS)
     assert min(figures[f"{wave}_found_percent"] for wave in ("p", "qrs", "t")) > 95

@@ -15,7 +15,7 @@ from scipy import special
 from holter.analysis import network
 from holter.analysis.beats import atrial, form, timing
 from holter.analysis.beats.cuts import Cuts
-from holter.analysis.beats.posterior import X, by_rule, usual_group
+from holter.analysis.beats.posterior import X, answering, by_rule, usual_group
 from holter.analysis.beats.trace import TINY, Floats, Mask
 from holter.analysis.network import Array, Weights, dense, namespace, relu
 
@@ -115,4 +115,4 @@ def classify(cuts: Cuts, ensemble: Ensemble) -> tuple[Cuts, Floats]:
         posterior = infer(networks, Features.of(cuts, posterior))
         kept = survivors(posterior)
         cuts, posterior, logs = cuts.only(kept), posterior[kept], (logs + np.log(posterior + TINY))[kept]
-    return cuts, special.softmax(logs / len(ensemble), axis=1)
+    return cuts, answering(cuts, special.softmax(logs / len(ensemble), axis=1))

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from holter.analysis.beats.cuts import QRS, Cuts, levelled, size
-from holter.analysis.beats.statistics import BREATH, ODD, moved, nearby, smoothed
+from holter.analysis.beats.statistics import BREATH, MINUTES, ODD, moved, nearby, smoothed, typical
 from holter.analysis.beats.trace import TINY, Floats, Indices
+from holter.analysis.waves import LIKELY
 
 CLASSES = "NSVF/X"
 """The columns of a posterior. X is no beat at all."""
@@ -16,6 +17,9 @@ _PREMATURE = 0.17  # the logarithm of how much sooner than the sinus beat an ect
 _SINUS_SCATTER = 0.04  # of successive intervals, as a logarithm: an RMSSD of 35 ms at 70 a minute
 _BROADER = 0.2  # the logarithm of 120 ms, from which a QRS is wide, over a normal 100 ms
 _USUAL_SHARE = 0.15  # of the beats are conducted at least, even among runs of V beats
+
+_SAME_PR = 0.02  # seconds: about what PR is measured to
+_LED_V = 0.006  # the share of the V beats of DS1 and svdb that are on time after a P wave; of N beats, nearly all are
 
 _LOCAL_BEATS = 20  # to either side, twice over, in which groups compete to be the usual one: about a minute
 _AKIN = 0.08  # the distance over which a group's vote for another falls by e: about that at which a beat joins one
@@ -56,6 +60,20 @@ def by_rule(cuts: Cuts) -> Floats:
     posterior = np.zeros((len(cuts), len(CLASSES)), np.float32)
     posterior[:, N], posterior[:, S], posterior[:, V] = likely * (1 - early), likely * early, 1 - likely
     return posterior
+
+
+def answering(cuts: Cuts, posterior: Floats) -> Floats:
+    """Return the posterior with less for V in a group whose beats are on time after a P wave, at no short PR.
+
+    However odd their shape, those were conducted. The networks have met too few such beats to be sure of it.
+    """
+    marks, sinus = cuts.marks, posterior[:, N]
+    pr = marks.pr - marks.width / 2
+    led = (marks.p_confidence > LIKELY) & (pr > typical(pr, sinus * marks.p_confidence, MINUTES) - _SAME_PR)
+    on_time = cuts.logs > typical(cuts.logs, sinus, BREATH) - _PREMATURE + _SINUS_SCATTER
+    posterior = posterior.copy()
+    posterior[:, V] *= _LED_V ** cuts.groups.shared(led & on_time)
+    return posterior / posterior.sum(axis=1, keepdims=True)
 
 
 def usual_group(cuts: Cuts, posterior: Floats) -> Indices:

@@ -9,13 +9,18 @@ from holter.analysis.beats.posterior import CLASSES, PACED, F, N, S, V, X
 from holter.analysis.beats.statistics import Blocks
 from holter.analysis.beats.stretch import Stretch
 from holter.analysis.beats.trace import TINY, Floats, Indices, Mask
+from holter.base.spans import runs
 
 _ORIGINS = np.array([N, V, F, PACED])  # where a beat comes from is its shape's affair; N here includes S
+_VENTRICULAR = np.isin(_ORIGINS, (V, F))
 _LEAST_SHARE = 0.01  # so that a family outweighs a beat's own odds by at most 100 to 1
 _CLOSE_FIT = 0.06  # the distance from its group's shape at which a beat heeds its family by 1/e: a correlation of 0.94
 _DROWNED = 0.2  # the trust in the best lead under which a beat is Q unless it is sure: noise as tall as the QRS
 _SURE = 0.9  # a probability
 _RUN = 3  # beats, by EC57
+_S_ODDS = 2  # that an S beat needs against N: the training has over twice the share of them that its real records have
+_CONTAGION = 10  # in DS1 and svdb, 4 in 10 of the beats after two V beats are V, against 4 in 100 of all
+_SEAMLESS = 1.1  # a ratio of intervals: under two thirds of the prematurity of the least early S beat
 
 # The long intervals of a slight bigeminy against the short one between them: from twice the scatter of sinus intervals,
 # to where the networks need no help. Breathing never keeps that up for six pairs.
@@ -30,15 +35,26 @@ def labels(beats: Stretch) -> NDArray[np.str_]:
     origins /= origins.sum(axis=1, keepdims=True)
     heed = np.exp(-((beats.fit / _CLOSE_FIT) ** 2))
     scores = np.log(origins + TINY) + heed[:, None] * np.log(_of_family(beats, origins) + _LEAST_SHARE)
-    origin = _ORIGINS[scores.argmax(axis=1)]
-    origin[(origin == N) & (beats.posterior[:, S] > beats.posterior[:, N])] = S
+    joins = _beside_couplet(special.softmax(scores, axis=1) @ _VENTRICULAR)
+    scores += np.outer(joins * np.log(_CONTAGION), _VENTRICULAR)
+    origin, probabilities = _ORIGINS[scores.argmax(axis=1)], special.softmax(scores, axis=1)
+    origin[(origin == N) & (beats.posterior[:, S] > _S_ODDS * beats.posterior[:, N])] = S
+    origin[seamless(beats.samples, origin == S)] = N
     origin[alternating(beats.samples, np.isin(origin, (N, S)))] = S
-    probabilities = special.softmax(scores, axis=1)
-    unsure = probabilities.max(axis=1) < _SURE
-    unclassified = (beats.trust == 0) | ((beats.trust < _DROWNED) & unsure) | (beats.posterior[:, X] > 0.5)
-    ventricular = np.isin(origin, (V, F)) & ~unclassified
-    unclassified |= _in_doubtful_run(ventricular, probabilities[:, np.isin(_ORIGINS, (V, F))].sum(axis=1) >= _SURE)
+    drowned = (beats.trust < _DROWNED) & (probabilities.max(axis=1) < _SURE) & ~joins
+    unclassified = (beats.trust == 0) | drowned | (beats.posterior[:, X] > 0.5)
+    unclassified |= _in_doubtful_run(np.isin(origin, (V, F)) & ~unclassified, probabilities @ _VENTRICULAR)
     return np.where(unclassified, "Q", np.array(list(CLASSES))[origin])
+
+
+def seamless(samples: Indices, early: Mask) -> Mask:
+    """Return the beats of the runs that neither begin early nor end in a pause: the sinus node never lost its hold."""
+    intervals, found = np.diff(samples, prepend=samples[0]), np.zeros(len(samples), bool)
+    for first, past in runs(early).tolist():
+        before, after = intervals[max(first - 2, 1) : first], intervals[past : past + 2]
+        if len(before) and len(after):
+            found[first:past] = max(before.max() / intervals[first], after.max() / intervals[past - 1]) < _SEAMLESS
+    return found
 
 
 def alternating(samples: Indices, conducted: Mask) -> Mask:
@@ -57,11 +73,17 @@ def alternating(samples: Indices, conducted: Mask) -> Mask:
     return early
 
 
-def _in_doubtful_run(ventricular: Mask, sure: Mask) -> Mask:
-    """Return the unsure beats of the V runs that have too few sure ones. A false run alarms more than a false beat."""
-    run = np.cumsum(~ventricular)
-    beats, sure_beats = np.bincount(run, ventricular)[run], np.bincount(run, ventricular & sure)[run]
-    return ventricular & ~sure & (beats >= _RUN) & (sure_beats < _RUN)
+def _beside_couplet(probability: Floats) -> Mask:
+    """Return the beats that would make a run with two that are surely ventricular."""
+    near = np.pad(probability, 2)
+    return np.max([near[:-4] * near[1:-3], near[1:-3] * near[3:-1], near[3:-1] * near[4:]], axis=0) > _SURE
+
+
+def _in_doubtful_run(ventricular: Mask, probability: Floats) -> Mask:
+    """Return the unsure beats of the V runs that have no likely three. A false run alarms more than a false beat."""
+    run, near = np.cumsum(~ventricular), np.pad(probability * ventricular, 1)
+    likely = np.bincount(run, near[:-2] * near[1:-1] * near[2:] > 0.5)[run] > 0
+    return ventricular & (probability < _SURE) & (np.bincount(run, ventricular)[run] >= _RUN) & ~likely
 
 
 def _of_family(beats: Stretch, probabilities: Floats) -> Floats:

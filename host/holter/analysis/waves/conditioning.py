@@ -71,7 +71,7 @@ def _bridged(millivolts: NDArray[np.floating], samples: int) -> Floats:
         known = np.isfinite(given)
         if known.any():
             np.subtract(given, given[known.argmax()], out=lead[: len(given)], casting="same_kind")
-            edges = np.ravel(runs(known) - [0, 1])
+            edges = np.ravel(runs(known) - np.arange(2))
             holes = np.append(np.flatnonzero(~known), np.arange(len(given), samples))
             lead[holes] = np.interp(holes, edges, lead[edges], period=samples)
     return leads
