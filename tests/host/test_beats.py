@@ -295,8 +295,10 @@ def test_only_a_lasting_and_slight_alternation_is_taken_for_bigeminy(longer, pai
 
 @pytest.mark.parametrize(("first", "pause", "kept"), [(100, 100, False), (70, 100, True), (100, 130, True)])
 def test_a_run_of_s_must_begin_early_or_end_in_a_pause(first, pause, kept):
-    samples, early = np.cumsum([100, 100, 100, first, 100, 100, pause, 100]), np.isin(np.arange(8), [3, 4, 5])
-    assert verdict.seamless(samples, early).tolist() == (early & (not kept)).tolist()
+    samples, odds = np.cumsum([100, 100, 100, first, first, first, first * pause // 100, 100]), np.zeros(8)
+    odds[3:6] = 9, 0.7, 1.5
+    assert verdict.supraventricular(samples, odds).tolist() == ((odds > 0) & kept).tolist()
+    assert not verdict.supraventricular(samples, odds.clip(max=1.5)).any()
 
 
 @pytest.mark.parametrize(

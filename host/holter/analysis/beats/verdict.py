@@ -38,8 +38,8 @@ def labels(beats: Stretch) -> NDArray[np.str_]:
     joins = _beside_couplet(special.softmax(scores, axis=1) @ _VENTRICULAR)
     scores += np.outer(joins * np.log(_CONTAGION), _VENTRICULAR)
     origin, probabilities = _ORIGINS[scores.argmax(axis=1)], special.softmax(scores, axis=1)
-    origin[(origin == N) & (beats.posterior[:, S] > _S_ODDS * beats.posterior[:, N])] = S
-    origin[seamless(beats.samples, origin == S)] = N
+    odds = (origin == N) * beats.posterior[:, S] / (beats.posterior[:, N] + TINY)
+    origin[supraventricular(beats.samples, odds)] = S
     origin[alternating(beats.samples, np.isin(origin, (N, S)))] = S
     drowned = (beats.trust < _DROWNED) & (probabilities.max(axis=1) < _SURE) & ~joins
     unclassified = (beats.trust == 0) | drowned | (beats.posterior[:, X] > 0.5)
@@ -47,13 +47,19 @@ def labels(beats: Stretch) -> NDArray[np.str_]:
     return np.where(unclassified, "Q", np.array(list(CLASSES))[origin])
 
 
-def seamless(samples: Indices, early: Mask) -> Mask:
-    """Return the beats of the runs that neither begin early nor end in a pause: the sinus node never lost its hold."""
-    intervals, found = np.diff(samples, prepend=samples[0]), np.zeros(len(samples), bool)
-    for first, past in runs(early).tolist():
+def supraventricular(samples: Indices, odds: Floats) -> Mask:
+    """Return the S beats, from the `odds` of each against N.
+
+    A run goes on through doubtful beats while its rate holds. It needs a beat that is likely S, and must begin early
+    or end in a pause: or else the sinus node never lost its hold.
+    """
+    intervals, found = np.diff(samples, prepend=samples[0] - 1), np.zeros(len(samples), bool)
+    holds = np.abs(np.diff(np.log(intervals), prepend=0)) < np.log(_SEAMLESS)
+    for first, past in runs((odds > 1) | (holds & (odds > 1 / _S_ODDS) & (np.roll(odds, 1) > 1 / _S_ODDS))).tolist():
         before, after = intervals[max(first - 2, 1) : first], intervals[past : past + 2]
-        if len(before) and len(after):
-            found[first:past] = max(before.max() / intervals[first], after.max() / intervals[past - 1]) < _SEAMLESS
+        seen = len(before) and len(after)
+        sudden = not seen or max(before.max() / intervals[first], after.max() / intervals[past - 1]) > _SEAMLESS
+        found[first:past] = sudden and odds[first:past].max() > _S_ODDS
     return found
 
 
