@@ -5,8 +5,6 @@ Every recording is held against what was worn: its length, no gap, and each beat
 
 import json
 import queue
-import subprocess
-import sys
 import time
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -22,22 +20,22 @@ from esp32rig import micropython
 from holter import boards
 from holter.device import build, connection, files, ports
 from holter.device.selftest import hand, selftest
-from holterlab.bench.restarts import Worn, restarts
-from holtersim.board.esp32.devkit import DevKit
+from holterlab.bench.restarts import Run, Worn, restarts
 from holtersim.board.server import Server
 from holtersim.parts.faults import Faults, Stall
 
 pytest.importorskip("rp2040py")
 
 MORNING = datetime(2026, 12, 20, 8, 15)  # the computer's time when the board first gets power
+WITH_FLASH = ["pico", "esp32", "esp32-s3"]  # a board for each chip that records into its own flash
 SPEED = 8  # times real time, while a command runs
 
 
 class Desk(Worn):
     """A worn board, and a computer whose clock is the emulator's. Between two commands no port is open."""
 
-    def __init__(self, cli, folder, name, uf2, **more):
-        super().__init__(boards.load(name), uf2, 240, **more)
+    def __init__(self, cli, folder, name, flash, seconds=240, **more):
+        super().__init__(boards.load(name), flash, seconds, **more)
         self.cli, self.folder = cli, folder
 
     def now(self):
@@ -62,7 +60,9 @@ class Desk(Worn):
 
     def check(self, recording, number, ending, origin):
         """Assert that a recording is true to the front end's run of that number, and to the computer's clock."""
-        run = self.run(number, closed=ending is not None)
+        first = self.pico.starts[number]  # when a chip on SPI stopped is not known; the restarts check its lengths
+        run = self.run(number) if self.pico.stops else Run(first, first + recording.seconds)
+        run = replace(run, closed=ending is not None)
         if ending == "full":  # the front end is stopped after the last frame has been written
             run = replace(run, slack=0.5)
         assert (self.untruths(recording, run), recording.ending, recording.start_origin) == ([], ending, origin)
@@ -84,22 +84,15 @@ def seated(cli, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def desk(any_pico_image, seated):
-    """Return a function that sets a board up: with the default firmware from its UF2, or with MicroPython alone."""
+def desk(any_pico_image, stock_image, seated, request):
+    """Return a function that sets a board up: with its firmware, or a Pico with MicroPython alone."""
 
     def set_up(name="pico", bare=False, codec=None, **more):
-        uf2 = any_pico_image.read_bytes() if bare else build.configure(name, codec=codec)[0].uf2(any_pico_image)
-        return seated(name, uf2, **more)
-
-    return set_up
-
-
-@pytest.fixture
-def esp32_desk(stock_image, seated):
-    """The same for the ESP32s, with their default firmware."""
-
-    def set_up(name, **more):
-        firmware = build.configure(name)[0]
+        firmware = build.configure(name, codec=codec)[0]
+        if firmware.board.mcu.image.is_uf2:
+            return seated(name, any_pico_image.read_bytes() if bare else firmware.uf2(any_pico_image), **more)
+        if request.node.callspec.params["any_pico_image"] != "oldest":
+            pytest.skip("the Pico's image makes no difference to an ESP32")
         return seated(name, firmware, image=micropython(stock_image, firmware.board.mcu.family), **more)
 
     return set_up
@@ -196,10 +189,11 @@ def test_two_leads_are_shown_and_pulled_and_one_may_come_off(desk):
     assert len(pulled.beats) >= pulled.seconds - 2
 
 
-def test_flash_over_recordings(desk):
-    desk = desk()
+@pytest.mark.parametrize("name", WITH_FLASH)
+def test_flash_over_recordings(desk, name):
+    desk = desk(name)
     desk.record(7)
-    assert desk.holter("flash", "--codec", "lossless")["kept"] == 1
+    assert desk.holter("flash", "--board", name, "--codec", "lossless")["kept"] == 1
     desk.record(7)
     before, after = desk.pull("--stop")
     desk.check(before, 0, "stopped", "worked out")
@@ -216,10 +210,12 @@ def test_ctrl_c_and_other_restarts_at_random_moments(name, any_pico_image, monke
 
 
 @pytest.mark.parametrize(
-    ("faults", "resets"), [(Faults(power_cuts=[40]), 0), (Faults(stalls=[Stall(9, at=35)]), 1)], ids=["cut", "watchdog"]
+    ("name", "faults", "resets"),
+    [*((name, Faults(power_cuts=[40]), 0) for name in WITH_FLASH), ("pico", Faults(stalls=[Stall(9, at=35)]), 1)],
+    ids=[*WITH_FLASH, "watchdog"],
 )
-def test_a_power_cut_or_the_watchdog_and_then_a_pull(desk, faults, resets):
-    desk = desk(faults=faults)
+def test_a_power_cut_or_the_watchdog_and_then_a_pull(desk, name, faults, resets):
+    desk = desk(name, faults=faults)
     desk.run_until(lambda: len(desk.pico.starts) == 2, "restart", 90)
     desk.pico.run(8)
     assert desk.holter("status")["clock"] is None
@@ -231,11 +227,27 @@ def test_a_power_cut_or_the_watchdog_and_then_a_pull(desk, faults, resets):
     desk.check(rest, 1, "stopped", "worked out")
 
 
-def test_full_storage(desk):
-    desk = desk(codec="lossless", free_bytes=44 << 10)
+@pytest.mark.parametrize("name", ["esp32", "esp32-s3"])
+def test_an_esp32_whose_flash_fails_for_a_while_says_so_and_then_records_again(desk, name):
+    """ESP-IDF gives up on such an erase before the watchdog would. The file that was open must leave nothing behind."""
+    desk, states = desk(name, faults=Faults(stalls=[Stall(9, at=35)])), b""
+    desk.pico.run(45)
+    for _ in range(20):  # the garbage of the answers takes the place of that file
+        desk.pico.send(b"s")
+        desk.pico.run(2)
+        states += desk.pico.receive()
+    cut, rest = desk.pull("--stop")
+    assert (b"the storage failed" in states, desk.pico.resets, cut.seconds > 10) == (True, 0, True)
+    assert desk.untruths(cut, replace(desk.run(0, closed=False), past=cut.seconds)) == []
+    desk.check(rest, 1, "stopped", "worked out")
+
+
+@pytest.mark.parametrize("name", WITH_FLASH)
+def test_full_storage(desk, name):
+    desk = desk(name, codec="lossless", free_bytes=44 << 10, seconds=400)
     desk.record(0)
     assert desk.holter("status")["free_bytes"] == (11 - 3) * 4088  # all that littlefs has, but for three spare blocks
-    desk.pico.run(160)
+    desk.pico.run(160 if name == "pico" else 280)  # an ESP32 takes fewer samples
     assert desk.holter("status")["state"] == "full"
     (full,) = desk.pull("--delete")
     desk.record(7)
@@ -245,12 +257,14 @@ def test_full_storage(desk):
     desk.check(later, 1, "stopped", "recorded")
 
 
-def test_a_card_put_in_late_and_taken_out_for_a_moment(desk):
-    desk = desk("pico-sd", card=False)
+@pytest.mark.parametrize("name", ["pico-sd", "esp32-max30003"])
+def test_a_card_put_in_late_and_taken_out_for_a_moment(desk, name):
+    desk = desk(name, card=False)
     desk.pico.run(4)
     assert "no card answers" in desk.holter("status")["state"]
     desk.pico.insert_card()
-    desk.record(31)
+    desk.run_until(lambda: desk.pico.starts, "sample", 70)
+    desk.pico.run(31)
     desk.pico.remove_card()
     desk.pico.insert_card()
     desk.run_until(lambda: len(desk.pico.starts) == 2, "try again", 40)
@@ -260,8 +274,9 @@ def test_a_card_put_in_late_and_taken_out_for_a_moment(desk):
     desk.check(second, 1, "stopped", "worked out")
 
 
-def test_an_interrupted_pull(desk, monkeypatch):
-    desk = desk(codec="lossless")
+@pytest.mark.parametrize("name", WITH_FLASH)
+def test_an_interrupted_pull(desk, name, monkeypatch):
+    desk = desk(name, codec="lossless")
     desk.record(30)
     monkeypatch.setattr(files, "_READ", 1536)
     read = files.Files.read
@@ -308,8 +323,8 @@ def test_a_pico_ws_recordings_outlast_the_picos_micropython(pico_image, stock_im
     desk.check(desk.pull("--stop")[0], 0, "stopped", None)
 
 
-def test_an_esp32_is_flashed_over_a_released_recording_watched_and_pulled(esp32_desk):
-    desk, released = esp32_desk("esp32"), (Path(__file__).parents[2] / "released/v1-wavelet.hlt").read_bytes()
+def test_an_esp32_is_flashed_over_a_released_recording_watched_and_pulled(desk):
+    desk, released = desk("esp32"), (Path(__file__).parents[2] / "released/v1-wavelet.hlt").read_bytes()
     desk.pico.add_files({"/ecg00001.hlt": released, "/main.py": b""})
     desk.pico.run(1)
     assert desk.holter("flash", "--board", "esp32")["kept"] == 1
@@ -322,8 +337,8 @@ def test_an_esp32_is_flashed_over_a_released_recording_watched_and_pulled(esp32_
     desk.check(new, 0, "stopped", "recorded")
 
 
-def test_an_s3_outlives_its_watchdog_and_is_pulled_past_its_uart(esp32_desk, monkeypatch):
-    desk, large = esp32_desk("esp32-s3"), np.random.default_rng(0).bytes(60_000)
+def test_an_s3_outlives_its_watchdog_and_is_pulled_past_its_uart(desk, monkeypatch):
+    desk, large = desk("esp32-s3"), np.random.default_rng(0).bytes(60_000)
     hanging = b"from holterfw import link\nlink.status = lambda *_: __import__('time').sleep(9)\n"
     desk.pico.add_files({"/ecg00001.hlt": large, "/boot.py": hanging})
     desk.pico.on_boot.append(lambda: desk.pico.add_files({"/boot.py": b""}))
@@ -351,12 +366,35 @@ def test_an_esp32_with_a_card_through_restarts(stock_image, monkeypatch):
     assert (found.untrue, found.beats >= 3) == ({}, True)
 
 
-@pytest.mark.parametrize(("family", "address"), [("esp32", 0x1000), ("esp32s3", 0)])
-def test_esptool_writes_through_the_roms_loader(family, address, stock_image, tmp_path):
+def selftest_monitor_and_pull(desk):
+    """Return the recordings from before the self-test."""
+    tested = desk.holter("selftest")
+    assert (tested["passed"], tested["state"]) == (True, "recording")
+    timed = next(check["measured"] for check in tested["checks"] if check["name"] == "kernel time")
+    assert timed["seconds"] == pytest.approx(timed["simulator_seconds"], rel=0.05)
+    desk.pico.run(6)
+    seen = desk.holter("monitor", "--seconds", 3)
+    assert np.ptp([row[0] for row in seen["millivolts"] if row[0] is not None]) > 0.5
+    *earlier, worn = desk.pull("--delete")
+    desk.check(worn, -2, "stopped", "recorded")
+    return earlier
+
+
+@pytest.mark.parametrize("name", ["esp32", "esp32-s3"])
+def test_a_blank_esp32_gets_micropython_from_esptool_and_then_again_over_its_recordings(desk, name, stock_image):
     pytest.importorskip("esptool")
-    start, kit = micropython(stock_image, family).read_bytes()[:8192], DevKit(family)
-    (tmp_path / "start.bin").write_bytes(start)
-    with Server(kit, speed=SPEED) as server:
-        words = ["--chip", family, "--port", server.url, "write-flash", hex(address), tmp_path / "start.bin"]
-        subprocess.run([sys.executable, "-m", "esptool", *words], check=True, capture_output=True, timeout=300)
-    assert (kit.flash.cells[address:][:8192].tobytes(), kit.hard_faults) == (start, [])
+    desk = desk(name, seconds=600)
+    desk.pico.flash.cells[:] = 0xFF
+    flash = "flash", "--board", name, "--image", micropython(stock_image, boards.load(name).mcu.family)
+    assert desk.holter(*flash, "--erase")["kept"] == 0
+    assert len(selftest_monitor_and_pull(desk)) == 1
+    desk.pico.run(26)
+    assert desk.holter(*flash)["kept"] == 2  # one that esptool cut short, and one that began as it left
+    cut, *_ = selftest_monitor_and_pull(desk)
+    assert (cut.ending, cut.seconds > 10, cut.gaps, desk.pico.hard_faults) == (None, True, [], [])
+
+
+def test_an_esp32_with_a_card_is_tested_watched_and_pulled(desk):
+    desk = desk("esp32-max30003")
+    desk.pico.run(8)
+    assert len(selftest_monitor_and_pull(desk)) == 1
