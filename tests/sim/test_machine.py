@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from holtersim import KernelFault, Machine, SimulationError
 from holtersim.fast.clock import Clock
+from holtersim.parts.flash import Flash, LittleFs
 
 SOURCE = """
 import micropython
@@ -189,3 +190,17 @@ def test_in_real_time_the_clock_sleeps_until_the_wall_catches_up(monkeypatch):
     clock.sleep(2)
     clock.sleep(3)
     assert slept == pytest.approx([2, 3], abs=1e-6)
+
+
+def test_a_short_recording_is_read_wherever_it_lies_in_an_esp32s_folder():
+    flash, unreadable = Flash(16, "esp32"), 0
+    recorder = LittleFs(flash, format_first=True, readsize=128, mtime=False)  # as the firmware mounts it
+    for size in range(300, 500, 3):
+        recorder.add("short.hlt", bytes(size))
+        assert b"".join(LittleFs.pulled(flash).chunks("short.hlt")) == bytes(size)
+        try:
+            b"".join(LittleFs(flash).chunks("short.hlt"))
+        except OSError:
+            unreadable += 1
+        recorder.remove("short.hlt")
+    assert unreadable  # by MicroPython's own mount

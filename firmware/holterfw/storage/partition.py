@@ -2,7 +2,8 @@
 
 Each read of that flash takes a fifth of a millisecond, and one call to littlefs may make thousands: to compact a
 folder, to list it, or to find a free block. Their number grows with the files, so no buffer is sure to outlast it.
-Between any two of them, though, Python can run. What is on the flash is the same as under MicroPython's own mount.
+Between any two of them, though, Python can run. MicroPython's own mount reads the same files, but for a rare one of
+under 512 bytes: that lies in its folder's log, and littlefs reads past the block's end if its cache is smaller.
 """
 
 import vfs

@@ -51,8 +51,7 @@ def add_start(files: Files, undated: Undated) -> list[str]:
     """Append the start to the recording, on the board, so that every copy has it. Return any warning."""
     folder, _, name = undated.path.rpartition("/")
     try:
-        if folder:
-            files.mount()
+        files.mount()  # a card; or an ESP32's flash, where MicroPython's own mount cannot read every short recording
         size = files.recordings(folder).get(undated.path)
         if size and undated.size in (None, size):
             files.append(undated.path, frames.start_frame(undated.start))

@@ -134,7 +134,7 @@ class Worn(Timed):
 
     def volume(self) -> Volume:
         """Return the storage of the recordings, as a host would find it now."""
-        return Fat(self.card) if self.card else LittleFs(self._flash_copy())
+        return Fat(self.card) if self.card else LittleFs.pulled(self._flash_copy())
 
     def recordings(self) -> list[str]:
         """Return the names of the recordings that hold anything, oldest first."""

@@ -192,6 +192,11 @@ class LittleFs:
             lfs.format(self._fs, self._config)
         lfs.mount(self._fs, self._config)
 
+    @classmethod
+    def pulled(cls, flash: Flash) -> "LittleFs":
+        """Mount a flash to read its recordings. A cache that is smaller than a file in a folder's log can fail."""
+        return cls(flash, readsize=_PAGE // 2)
+
     @property
     def folders(self) -> int:
         """How many there are below the root."""

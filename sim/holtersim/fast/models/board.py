@@ -85,7 +85,7 @@ class SimulatedBoard:
 
     def volume(self) -> Volume:
         """Return the storage of the recordings, as a host would find it now."""
-        return Fat(self.card) if self.card else LittleFs(self.flash)
+        return Fat(self.card) if self.card else LittleFs.pulled(self.flash)
 
     def recordings(self) -> list[str]:
         """Return the names of the recordings that hold anything, oldest first."""
