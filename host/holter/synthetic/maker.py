@@ -34,7 +34,7 @@ def bell(time: Signal, centre: float | Signal, width: float | Signal) -> Signal:
     return np.exp(-0.5 * ((time - centre) / width) ** 2)
 
 
-def drift(rng: Rng, time: Signal, hertz: float) -> Signal:
+def drift(rng: Rng, time: NDArray, hertz: float) -> Signal:
     """Return a random curve of about unit size over `time`, which starts at 0. It turns `hertz` times a second."""
     knots = np.arange(0, time[-1] + 2 / hertz, 1 / hertz)
     return np.interp(time, knots, rng.standard_normal(len(knots)))

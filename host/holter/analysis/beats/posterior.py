@@ -68,11 +68,11 @@ def answering(cuts: Cuts, posterior: Floats) -> Floats:
     However odd their shape, those were conducted. The networks have met too few such beats to be sure of it.
     """
     marks, sinus = cuts.marks, posterior[:, N]
-    pr = marks.pr - marks.width / 2
+    pr = marks.pr - marks.width * np.float32(0.5)
     led = (marks.p_confidence > LIKELY) & (pr > typical(pr, sinus * marks.p_confidence, MINUTES) - _SAME_PR)
     on_time = cuts.logs > typical(cuts.logs, sinus, BREATH) - _PREMATURE + _SINUS_SCATTER
     posterior = posterior.copy()
-    posterior[:, V] *= _LED_V ** cuts.groups.shared(led & on_time)
+    posterior[:, V] *= _LED_V ** cuts.groups.shared((led & on_time).astype(np.float32))
     return posterior / posterior.sum(axis=1, keepdims=True)
 
 
