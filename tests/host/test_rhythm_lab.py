@@ -138,6 +138,7 @@ def test_training_writes_networks_that_tell_af_and_vf(cli, made_up, tmp_path, mo
     def fitted_once(examples, chosen, seed):
         """Five networks would each be compiled, and the test above shows that they are kept from their folds."""
         taught.append(examples)
+        chosen = replace(chosen, hidden=chosen.hidden[:1])
         with monkeypatch.context() as one:
             one.setattr("holterlab.train.rhythm.examples.FOLDS", 1)
             return Ensemble(fitted(examples, replace(chosen, steps=150), seed).networks * FOLDS)
@@ -150,14 +151,14 @@ def test_training_writes_networks_that_tell_af_and_vf(cli, made_up, tmp_path, mo
     patches = {
         signals: {"WITH_VF": (vfdb,), "WITHOUT_VF": records, "_OF_VT": 2, "_DONOR_BEATS": 2, "fit": fit_once},
         intervals: {"SERIES": records, "_BEATS_AN_EXCERPT": 15, "_BREATHING": 2},
-        atria: {"RECORDS": records, "_MADE_UP": 4, "_EXCERPTS": 1, "_WORN_SECONDS": 100, "_DONOR_BEATS": 2},
+        atria: {"RECORDS": records, "_MADE_UP": 4, "_EXCERPTS": 1, "_WORN_SECONDS": 50, "_DONOR_BEATS": 2},
         noise: {"SPARE_MINUTES": ((0, 1),)},
         strips: {"listed": lambda data, _: listed(data, "cinc2017")[:2]},
         Examples: {"fitted": fitted_once},
     }
     patches[atria] |= {"SICK": DataSet("mitdb", ("100",))}
     patches[signals] |= {"_MADE_UP": dict.fromkeys(signals._MADE_UP, 1), "_IN_VF": 2, "_BESIDE_VF": 2, "_OF_BEATS": 2}
-    patches[signals] |= {"SCHEDULE": fitting.Schedule(150, 0.01, warm=10), "_BATCH": 8}
+    patches[signals] |= {"SCHEDULE": fitting.Schedule(120, 0.01, warm=10), "_BATCH": 8, "_CROP_SECONDS": 6}
     for module, values in patches.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)

@@ -119,6 +119,9 @@ def _measured(piece: Piece, fs: float, networks: Classifier) -> tuple[np.ndarray
     chances = np.zeros((*hum.shape, len(SIGNALS)))
     for lead in np.flatnonzero(~empty.all(axis=1)):
         chances[lead] = np.exp(networks(Inputs.of(ecg[lead]))[own])
+        if (chances[lead, :, ECG] > _PLAIN).all() and not empty[lead].any():  # no other lead could outweigh this one
+            empty[lead + 1 :] = True
+            break
     chances[empty] = np.equal(SIGNALS, NOISE)
     firsts = np.rint((piece.start + np.arange(own.start, own.stop) / CELLS) * fs).astype(np.int64)
     return firsts, _over_leads(chances), activity.T, hum.T, in_cells(raw).T

@@ -34,7 +34,7 @@ _IN_STEP = 0.12  # from a whole number of the sinus node's cycles
 
 # Log odds, of one interval.
 _BLOCKED = 2.5  # with a sure P wave of the usual shape, on time
-_LONGER = 4.0  # and more, if the interval is a cycle longer than its neighbours
+_LONGER = 4.0  # and more, if the interval is a cycle longer than each neighbour that has no such wave
 _CONDUCTED = -0.7  # too short to hold a blocked wave. So lost beats up to 7 apart are one episode
 _UNSEEN = -0.3  # long enough, but none is found
 
@@ -77,6 +77,9 @@ def odds(rhythm: Rhythm, waves: Waves) -> Block:
 
     neighbour = np.minimum(shifted(seconds, -1), shifted(seconds, 1)).clip(0.01)
     longer = (seconds > np.exp(_DROPPED) * neighbour) & (np.abs(np.log(own_cycle.clip(0.01) / neighbour)) < _ON_TIME)
+    longer &= np.all(
+        [(seconds > np.exp(_ON_TIME) * shifted(seconds, by)) | (shifted(found, by) > 0) for by in (-1, 1)], axis=0
+    )
     longer |= np.bincount(within, on_time, len(seconds)) > 1.5
     nearby_cycle = ndimage.maximum_filter1d(own_cycle, 21)
     roomy = (nearby_cycle > 0) & (seconds > np.exp(_DROPPED) * nearby_cycle)

@@ -14,6 +14,7 @@ All made-up ECG is laid on a `Strip` of `holter.synthetic.maker`. These say whic
     atria       a strip whose waves are marked, in other rhythms; the marks follow
     patient     a heart with a sinus node and habits: ectopy, block, escape, fibrillation
     rhythms     the kinds of made-up recording
+    spells      one spell of a known rhythm, with its note
     splice      other rhythms from a recording's own beats, with its own noise
     cohort      all of that over the records and the strips, in folds of patients
 
