@@ -55,6 +55,13 @@ def test_pauses_are_told_apart_by_their_length_and_by_the_rhythm_around_them(rec
     assert text.endswith("1 came during AF. 1 came as AF ended.")
 
 
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_strip_shows_the_first_beat_of_an_event_of_any_length(recording, whole):
+    for length in range(0, 30 * FS, FS // 8):
+        first, past = moments.Moment("", "", "", 100 * FS, 100 * FS + length, whole=whole).rows(recording)[0]
+        assert first + 0.09 * FS < 100 * FS < past, length
+
+
 def test_the_predominant_rhythm_has_a_strip_of_nothing_else(recording, reading):
     for name, own in (("sinus", reading), ("AF", reading.marked("AF", 0, 250 * FS))):
         found = worded(recording, own)

@@ -57,7 +57,8 @@ class Moment:
         needed = math.ceil((seconds + 2 * _CONTEXT_SECONDS) / row)
         middle = (self.first + self.last) / 2
         if seconds <= (row - _TIGHTEST_SECONDS if self.whole else row + _CONTEXT_SECONDS):
-            return [paper.around(recording, middle, row)]
+            first_in_view = self.first + (row - _TIGHTEST_SECONDS) / 2 * fs  # if both ends cannot be
+            return [paper.around(recording, min(middle, first_in_view), row)]
         lead_in = (row / 2 - 2 * _CONTEXT_SECONDS) * fs
         onset = paper.around(recording, self.first + lead_in, row)
         if not self.whole:
