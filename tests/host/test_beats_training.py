@@ -30,7 +30,7 @@ def test_training_learns_and_what_is_stored_classifies_alike(recordings, tmp_pat
     monkeypatch.setattr(train, "_SAMPLED", 1)
     guesses = [by_rule(each.cuts) for each in recordings]
     beats = train.table(recordings, guesses)
-    weights = train.fit(beats, 1, train.Schedule(steps=200), np.random.default_rng(0))
+    weights = train.fit(beats, 1, train.Recipe(steps=200), np.random.default_rng(0))
     network.save(tmp_path / "beats.npz", classifier.flattened([[weights]]))
     (stored,) = classifier.load(tmp_path / "beats.npz")
     features = (classifier.Features.of(each.cuts, guess) for each, guess in zip(recordings, guesses, strict=True))

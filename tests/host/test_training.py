@@ -16,7 +16,7 @@ from holterlab.train.labels import corpus, floating, train
 from holterlab.train.labels.examples import examples
 from holtersim import Machine
 
-QUICK = floating.Schedule(steps=300)
+QUICK = floating.Recipe(steps=300)
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_train_writes_the_weights_that_the_seed_decides_and_overwrites_nothing(
     cli, tmp_path, recordings, model, monkeypatch
 ):
     monkeypatch.setattr(corpus, "corpus", lambda *_, **__: recordings[1:])
-    monkeypatch.setattr(train, "Schedule", lambda: QUICK)
+    monkeypatch.setattr(train, "Recipe", lambda: QUICK)
     arguments = ("train", tmp_path, "-o", tmp_path, "--only", "device")
     assert cli(*arguments).returncode == 0
     assert (tmp_path / "weights.py").read_text() == model.source(seed=0)

@@ -30,7 +30,7 @@ _LEAST_DEVIATION = 0.005
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Recipe:
     """The size of a network, and the course of its training. Cross-validation chose these."""
 
     lead_units: int = 96
@@ -43,7 +43,7 @@ class Schedule:
     easy: float = 0.08  # how often a beat that the last round had right is drawn, against one that it had wrong
 
 
-SCHEDULES = (Schedule(steps=2000, decay=1.5), Schedule())
+RECIPES = (Recipe(steps=2000, decay=1.5), Recipe())
 """Of each round."""
 
 
@@ -105,23 +105,23 @@ def _loss(weights: Weights, batch: tuple[Features, Array, Array]) -> Array:
     return -(log_softmax(scores(weights, features)) * right).sum(axis=1) @ shares
 
 
-def fit(beats: Table, fold: int, schedule: Schedule, rng: Rng) -> Weights:
+def fit(beats: Table, fold: int, recipe: Recipe, rng: Rng) -> Weights:
     """Train on all folds but one. Hard and ectopic beats are drawn more often, and count for as much less."""
-    interest = schedule.easy + np.maximum(beats.doubt, 0.3 * (beats.targets != N))
-    noise = schedule.noise * rng.standard_normal(1 << 20, np.float32)
+    interest = recipe.easy + np.maximum(beats.doubt, 0.3 * (beats.targets != N))
+    noise = recipe.noise * rng.standard_normal(1 << 20, np.float32)
 
     def batches() -> Iterator[tuple[Features, NDArray[np.bool_], Floats]]:
-        for rows in fitting.draws(rng, (beats.folds != fold) * beats.worth * interest, schedule.steps, schedule.batch):
+        for rows in fitting.draws(rng, (beats.folds != fold) * beats.worth * interest, recipe.steps, recipe.batch):
             features, shares = beats.rows(rows), (1 / interest[rows]).astype(np.float32)
             for values in features[:2]:
                 values += noise[rng.integers(len(noise) - values.size) :][: values.size].reshape(values.shape)
             yield features, beats.targets[rows, None] == np.arange(len(CLASSES)), shares / shares.sum()
 
-    units, hidden = schedule.lead_units, schedule.hidden_units
+    units, hidden = recipe.lead_units, recipe.hidden_units
     layers = {name: (len(beats.scales[f"{name}.mean"]), units) for name in ("beat", "lead")}
     untrained = fitting.initial(rng, layers | {"hidden": (2 * units, hidden), "output": (hidden, len(CLASSES))})
-    course = fitting.Schedule(schedule.steps, schedule.rate, schedule.decay)
-    return {**fitting.fit(_loss, untrained, batches(), course), **beats.scales}
+    schedule = fitting.Schedule(recipe.steps, recipe.rate, recipe.decay)
+    return {**fitting.fit(_loss, untrained, batches(), schedule), **beats.scales}
 
 
 def unseen_posteriors(recordings: Sequence[Examples], beats: Table, networks: Sequence[Weights]) -> list[Floats]:
@@ -136,13 +136,13 @@ def unseen_posteriors(recordings: Sequence[Examples], beats: Table, networks: Se
 def train(data: Path, seed: int, progress: Progress | None = None) -> Ensemble:
     """Return the networks, trained on the databases in the folder `data`."""
     fitting.require("jax", "optax")
-    making, *stages = shared(progress, 2, *[1] * len(SCHEDULES))
+    making, *stages = shared(progress, 2, *[1] * len(RECIPES))
     recordings, rng = corpus(data, seed, making), np.random.default_rng(seed)
     posteriors = [by_rule(each.cuts) for each in recordings]
     ensemble = []
-    for schedule, stage in zip(SCHEDULES, stages, strict=True):
+    for recipe, stage in zip(RECIPES, stages, strict=True):
         beats = table(recordings, posteriors)
-        ensemble.append([fit(beats, fold, schedule, rng) for fold in range(FOLDS)])
+        ensemble.append([fit(beats, fold, recipe, rng) for fold in range(FOLDS)])
         posteriors = unseen_posteriors(recordings, beats, ensemble[-1])
         recordings = [each.only(survivors(own)) for each, own in zip(recordings, posteriors, strict=True)]
         posteriors = [each[survivors(each)] for each in posteriors]

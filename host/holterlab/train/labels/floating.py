@@ -23,7 +23,7 @@ _LEAD_UNITS, _HIDDEN_UNITS = 20, 12  # as in the firmware
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Recipe:
     """The course of a training."""
 
     steps: int = 20000
@@ -73,7 +73,7 @@ def scores(weights: Weights, beats: Beats) -> Floats:
     return _forward(weights, beats.rhythm / np.float32(SPREAD), leads / np.float32(SPREAD))
 
 
-def fit(beats: Beats, chances: NDArray[np.float64], rng: Rng, schedule: Schedule) -> Weights:
+def fit(beats: Beats, chances: NDArray[np.float64], rng: Rng, recipe: Recipe) -> Weights:
     """Train on batches drawn with the given `chances`. A beat drowned in all the leads shown is Q."""
     shapes = (
         (beats.rhythm.shape[-1], _LEAD_UNITS),
@@ -81,24 +81,24 @@ def fit(beats: Beats, chances: NDArray[np.float64], rng: Rng, schedule: Schedule
         (2 * _LEAD_UNITS, _HIDDEN_UNITS),
         (_HIDDEN_UNITS, len(CLASSES)),
     )
-    noises, lone = rng.standard_normal(1 << 20, np.float32), round(schedule.batch * schedule.single_lead / 2)
+    noises, lone = rng.standard_normal(1 << 20, np.float32), round(recipe.batch * recipe.single_lead / 2)
 
     def blurred(inputs: NDArray[np.int8], noise: float) -> Floats:
         some = noises[rng.integers(len(noises) - inputs.size) :][: inputs.size]
         return inputs / np.float32(SPREAD) + np.float32(noise) * some.reshape(inputs.shape)
 
     def batches() -> Iterator[tuple[Floats, Floats, NDArray[np.bool_]]]:
-        for rows in fitting.draws(rng, chances, schedule.steps, schedule.batch):
+        for rows in fitting.draws(rng, chances, recipe.steps, recipe.batch):
             shown = _two_leads(beats.readable[rows])
             shown[1, :lone] = shown[0, :lone]
             shown[0, -lone:] = shown[1, -lone:]
-            leads = blurred(beats.leads[rows, shown], schedule.noise)
+            leads = blurred(beats.leads[rows, shown], recipe.noise)
             leads[1] = np.where((shown[0] == shown[1])[:, None], leads[0], leads[1])
             targets = np.where(beats.drowned[rows, shown].all(axis=0), Q, beats.targets[rows])
-            yield blurred(beats.rhythm[rows], schedule.noise / 2), leads, targets[:, None] == np.arange(len(CLASSES))
+            yield blurred(beats.rhythm[rows], recipe.noise / 2), leads, targets[:, None] == np.arange(len(CLASSES))
 
     def loss(weights: Weights, batch: tuple[Array, Array, Array]) -> Array:
         return fitting.cross_entropy(_forward(weights, *batch[:2]), batch[2])
 
-    course = fitting.Schedule(schedule.steps, schedule.rate, schedule.decay, limit=_LARGEST_WEIGHT)
-    return fitting.fit(loss, fitting.initial(rng, dict(zip(LAYERS, shapes, strict=True))), batches(), course)
+    schedule = fitting.Schedule(recipe.steps, recipe.rate, recipe.decay, limit=_LARGEST_WEIGHT)
+    return fitting.fit(loss, fitting.initial(rng, dict(zip(LAYERS, shapes, strict=True))), batches(), schedule)

@@ -14,7 +14,7 @@ from holter.score import CLASSES, SVDB_HELD_OUT, Score, compare
 from holterlab.train.augment.cohort import MISLEADING
 from holterlab.train.labels import corpus, floating
 from holterlab.train.labels.examples import UNKNOWN, Examples, Q
-from holterlab.train.labels.floating import Beats, Schedule
+from holterlab.train.labels.floating import Beats, Recipe
 from holterlab.train.labels.inputs import Scaling, lead_places, rhythm_places
 from holterlab.train.weights import module_source
 
@@ -81,14 +81,14 @@ def _chances(recordings: Sequence[Examples], beats: Beats) -> NDArray[np.float64
     return chances
 
 
-def fit(recordings: Sequence[Examples], seed: int, schedule: Schedule | None = None) -> Model:
+def fit(recordings: Sequence[Examples], seed: int, recipe: Recipe | None = None) -> Model:
     """Train a model, rounded as the firmware holds it, on all but the held-out records."""
     recordings = [one for one in recordings if one.reference.name not in MISLEADING + SVDB_HELD_OUT]
     some = [(one, np.flatnonzero(one.readable.all(axis=1))[::16]) for one in recordings]
     rhythm = Scaling.fitted(rhythm_places(), np.concatenate([one.rhythm[rows] for one, rows in some]))
     lead = Scaling.fitted(lead_places(), np.concatenate([one.shapes[rows] for one, rows in some]))
     beats = _beats(recordings, rhythm, lead)
-    weights = floating.fit(beats, _chances(recordings, beats), np.random.default_rng(seed), schedule or Schedule())
+    weights = floating.fit(beats, _chances(recordings, beats), np.random.default_rng(seed), recipe or Recipe())
     return Model(rhythm, lead, floating.rounded(weights))
 
 
@@ -97,11 +97,11 @@ def source(data: Path, seed: int, progress: Progress | None = None) -> str:
     return fit(corpus.corpus(data, seed, progress), seed).source(seed)
 
 
-def cross_validated(recordings: Sequence[Examples], seed: int, schedule: Schedule | None = None) -> dict[str, Score]:
+def cross_validated(recordings: Sequence[Examples], seed: int, recipe: Recipe | None = None) -> dict[str, Score]:
     """Score each record, as it was recorded, by a model trained on the other folds."""
     scores = {}
     for fold in range(corpus.FOLDS):
-        model = fit([one for one in recordings if one.fold != fold], seed, schedule)
+        model = fit([one for one in recordings if one.fold != fold], seed, recipe)
         for one in recordings:
             if one.fold == fold and one.kind == "recorded":
                 scores[one.reference.name] = compare(one.reference, one.samples, model.labels(one))
