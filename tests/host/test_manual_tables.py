@@ -11,6 +11,7 @@ from holterlab.manual import runs
 DETECT = "detect DATA_DIR --skip 0"
 RUN = {"date": "2026-01-01", "cpu_seconds": 3, "data": {"gross": 0.5}}
 RUN["tables"] = [[["", ""], ["a", "1"]], [["set", "Se, %", "flags"], ["x", "9", "--to 3"], ["y", "8", "a|b"]]]
+EARLIER = "\nold\n\n*These figures are of an earlier build, in whole or part.*\n\n"
 
 
 @pytest.fixture
@@ -51,12 +52,13 @@ def test_a_part_of_a_table_is_written_once(page, cli):
     assert "rewrote" not in cli("bench", "tables").stderr
 
 
-def test_a_template_takes_the_same_run_and_what_was_never_run_stays(page, cli):
+def test_a_template_takes_the_same_run_and_what_was_never_run_says_so(page, cli):
     (page.parent / "figures" / "a.jinja").write_text('{{ bench("st DATA_DIR").gross }}')
     (page.parent / "figures" / "b.jinja").write_text('{{ bench("fit DATA_DIR").gross }}')
     page.write_text(block("figures/a.jinja") + block("figures/b.jinja"))
     listed = cli("bench", "tables").stdout.splitlines()
-    assert page.read_text() == block("figures/a.jinja", "\n0.5\n\n") + block("figures/b.jinja")
+    assert page.read_text() == block("figures/a.jinja", "\n0.5\n\n") + block("figures/b.jinja", EARLIER)
+    assert "rewrote" not in cli("bench", "tables").stderr
     assert [line.split()[::2] for line in listed[1:]] == [["fit", "never"], ["st", "2026-01-01"]]
 
 

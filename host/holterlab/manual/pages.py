@@ -13,10 +13,11 @@ Cells = list[list[str]]
 
 _BLOCK = re.compile(r"(?ms)^(<!-- (?:holter bench ([^\n]+)|figures/([\w.-]+)) -->\n)(.*?)^(<!-- end -->)$")
 _CALL = re.compile(r'\b(?:bench|table)\(\s*"([^"]+)"')
+_NOTE = re.compile(r"(?m)^\*These figures .*")
 
 
 class _NotRun(Exception):
-    """A block needs a benchmark of which no run is kept."""
+    """A block needs this benchmark, of which no run is kept."""
 
 
 class Manual:
@@ -36,6 +37,7 @@ class Manual:
         self._templates.filters["pair"] = _pair
         self._templates.globals |= {
             "bench": lambda command: self._run(command)["data"],
+            "kept": lambda command: runs.path(self.figures, command).exists(),
             "table": self._table,
             "commands": reference.commands,
             "described": reference.described,
@@ -48,7 +50,7 @@ class Manual:
         return sorted({*(block[2].split(" | ")[0] for block in blocks if block[2]), *_CALL.findall(templates)})
 
     def outdated(self) -> dict[Path, str]:
-        """Return what each page should be, if it is not that. A block whose benchmark was never run is left alone."""
+        """Return what each page should be, if it is not that. A block that lacks a run keeps its text, and says so."""
         found = {}
         for page in self.pages:
             text = page.read_text(encoding="utf-8")
@@ -61,11 +63,13 @@ class Manual:
         return found
 
     def _block(self, block: re.Match[str]) -> str:
-        opening, marker, template, _, closing = block.groups()
+        opening, marker, template, before, closing = block.groups()
         try:
             body = self._marked(marker) if marker else self._templates.get_template(template).render()
-        except _NotRun:
-            return block[0]
+        except _NotRun as command:
+            earlier = _NOTE.sub("", before).strip()
+            note = "are of an earlier build, in whole or part" if earlier else f"await `holter bench {command}`"
+            body = f"{earlier}\n\n*These figures {note}.*"
         return f"{opening}\n{body.strip()}\n\n{closing}"
 
     def _marked(self, marker: str) -> str:
@@ -79,7 +83,7 @@ class Manual:
     def _run(self, command: str) -> runs.Run:
         run = runs.load(self.figures, command)
         if run is None:
-            raise _NotRun
+            raise _NotRun(command)
         return run
 
     def _table(self, command: str, number: int = 1, rows: Sequence[str] = (), columns: Sequence[str] = ()) -> str:
