@@ -91,6 +91,16 @@ def test_a_step_that_comes_with_a_new_qrs_is_no_deviation_and_a_later_one_still_
     assert np.abs(st.deviation_uv[st.seconds > 220]).max() < 20
 
 
+@pytest.mark.parametrize("step", [-120, 120])
+def test_in_an_episode_a_step_that_comes_with_a_new_qrs_is_shown(step):
+    ecg = synthetic.generate(160, 125, ectopy=0)
+    turned = np.arange(len(ecg.counts)) > 103 * 125
+    counts = shifted(ecg, [0, step], ecg.beats[turned[ecg.beats]]) * np.where(turned[:, None], [0.7, 1], 1)
+    counts += shifted(ecg, [0, 300], ecg.beats[ecg.beats > 55 * 125]) - ecg.counts
+    st = trend(ecg, counts)
+    assert st.deviation_uv[st.seconds > 125, 1] == pytest.approx(300 + step, abs=25)
+
+
 def test_scattered_measurements_give_no_value():
     ecg = synthetic.generate(60, 125, ectopy=0)
     counts = shifted(ecg, [400, 60], ecg.beats[::2])

@@ -43,6 +43,7 @@ _UNMEASURED = const(-(1 << 29))
 # 1.35 * 30 * sqrt(n) µV apart, and the square of that is this times n.
 _MOST_SCATTER = const(1640)
 _NEW_SHAPE = const(6)  # a sixth of the QRS's height within 20 s: more than breathing leaves in a mean of eight beats
+_EPISODE_UV = const(100)
 _LEAST_STEP_UV = const(50)  # half an episode's. Ischaemia too can change the QRS, but moves the level by less in 20 s
 _LEAST_QRS_UV = const(600)  # a smaller one changes by that share in noise alone
 
@@ -167,7 +168,7 @@ def settled(trend: ptr32, new_shape: bool) -> int:
     """Return the value to store, and make the present stamp the last.
 
     With a new shape the value goes on from where it was, unless the offset so far, or none, leaves less deviation.
-    So the errors of a day's steps do not add up.
+    So the errors of a day's steps do not add up. Once an episode has begun, no further step is kept out of it.
     """
     level = trend[_LEVEL]
     if new_shape:
@@ -175,7 +176,8 @@ def settled(trend: ptr32, new_shape: bool) -> int:
         if abs(deviation) < abs(deviation - trend[_OFFSET]):
             trend[_OFFSET] = 0
         stepped = abs(level - trend[_THEN + _LEVEL]) >= _LEAST_STEP_UV
-        if stepped and abs(trend[_THEN + _VALUE] - trend[_FIRST_VALUE]) < abs(deviation - trend[_OFFSET]):
+        before = abs(trend[_THEN + _VALUE] - trend[_FIRST_VALUE])
+        if stepped and before < min(abs(deviation - trend[_OFFSET]), _EPISODE_UV):
             trend[_OFFSET] = level - trend[_THEN + _VALUE]
     trend[_VALUE] = max(-_LARGEST_UV, min(level - trend[_OFFSET], _LARGEST_UV))
     for i in range(_FIRST_VALUE - 1, _STAMP_WORDS - 1, -1):
