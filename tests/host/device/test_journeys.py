@@ -360,9 +360,11 @@ def test_an_s3_outlives_its_watchdog_and_is_pulled_past_its_uart(desk, monkeypat
     desk.check(holter.read(pulled[-1]), 1, "stopped", "worked out")
 
 
-def test_an_esp32_with_a_card_through_restarts(stock_image, monkeypatch):
+@pytest.mark.parametrize("name", ["esp32", "esp32-s3", "esp32-max30003"])
+def test_an_esp32_through_restarts(name, stock_image, monkeypatch):
     monkeypatch.setattr("holterlab.bench.restarts._LONGEST_RUN_SECONDS", 12)
-    found = restarts(boards.load("esp32-max30003"), micropython(stock_image, "esp32"), 4, seed=1)
+    board = boards.load(name)
+    found = restarts(board, micropython(stock_image, board.mcu.family), 4, seed=1)
     assert (found.untrue, found.beats >= 3) == ({}, True)
 
 
