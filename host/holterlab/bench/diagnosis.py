@@ -73,7 +73,7 @@ def measure(record: Path, error: float) -> Outcome:
         for cause, other, limits in (("coded", after, ()), ("clear", after, _CLEAR), ("jitter", noisy, ())):
             counts[f"{cause} lost"] = unmatched(before, other, *limits)
             counts[f"{cause} invented"] = unmatched(other, before, *limits)
-        scores = {}
+        scores: dict[tuple[str, str], Counts] = {}
         for name, recording, found in (("lossless", exact, before), ("coded", lossy[1], after)):
             scores |= {(kind, name): score for kind, score in _scores(record, recording, found).items()}
     return Outcome(counts, scores)
