@@ -107,7 +107,7 @@ def _measured(piece: Piece, fs: float, networks: Classifier) -> tuple[np.ndarray
 
     def in_cells(samples: np.ndarray) -> Floats:
         sums = np.add.reduceat(samples[:, : edges[-1]], edges[:-1], axis=1, dtype=np.float32)
-        return sums / np.diff(edges).astype(np.float32)
+        return np.divide(sums, np.diff(edges), dtype=np.float32)
 
     gaps = np.isnan(raw)
     raw[gaps], missing = 0, in_cells(gaps)

@@ -80,7 +80,7 @@ def fit(tapes: Sequence[Tape], without: int, seed: int, progress: Progress | Non
     points, cycles, allowed = map(np.concatenate, zip(*((*tape.given, tape.allowed) for tape in kept), strict=True))
     chances = np.where(allowed[:, 0, ECG] | allowed[:, 0, NOISE] | allowed[:, 0, ARTIFICIAL], 1, _VENTRICULAR)
 
-    def batches() -> Iterator[tuple[Inputs, Array]]:
+    def batches() -> Iterator[tuple[Inputs, Array, Array]]:
         for middles in fitting.draws(rng, chances, SCHEDULE.steps, _BATCH):
             rows = (middles[:, None] + np.arange(_CROP_SECONDS) - _CROP_SECONDS // 2) % len(allowed)
             signs = rng.choice(np.array([-1, 1], np.float16), (_BATCH, 1, 1, 1))
