@@ -179,6 +179,15 @@ def test_deep_breaths_are_neither_svt_nor_af(read):
     assert named(read(ecg(np.cumsum(0.75 + 0.18 * np.sin(np.arange(90) * 0.5)), p_mv=0.06))) == {"sinus"}
 
 
+@pytest.mark.parametrize(("first", "past", "name"), [(5, 11, "VT"), (5, 20, "VF"), (19, 25, "VF")])
+def test_a_wave_that_may_be_either_is_vf_unless_it_soon_stops(record, first, past, name):
+    recording = record(ecg(times((0.4, 60)), seconds=25))
+    cells = quality.Cells.of(recording)
+    cells.chances[first * quality.CELLS : past * quality.CELLS] = [1e-3, 0.4, 1e-6, 1e-6, 0.6]
+    found = rhythm.decide(cells, waves.find(recording), np.zeros(0, np.int64), np.zeros(0, "U1")).rhythms
+    assert [kind for kind in ("VF", "VT") if found[kind]] == [name]
+
+
 def test_a_strip_of_wide_fast_beats_alone_is_vt(read):
     assert read(ecg(np.arange(0.3, 19, 60 / 170), [], WIDE)).events().predominant == "VT"
 

@@ -115,7 +115,7 @@ def _shown(cells: Cells, sizes: Sizes, labelled: np.ndarray | float = 0) -> dict
     costs = changes(list(SHOWN.values()))
     course = likeliest(ventricular.scores(cells, sizes, labelled), costs)
     if (course == 1).any():
-        course = likeliest(ventricular.scores(cells, sizes, labelled, course == 1), costs)
+        course = likeliest(ventricular.scores(cells, sizes, labelled, course), costs)
     vf, vt, noise = (course == state for state in range(1, len(SHOWN)))
     active = lasting(vf | vt, _SHORTEST_VF)
     return {names.VF: vf & active, names.VT: vt & active, names.NOISE: lasting(noise, _SLIVER)}

@@ -17,6 +17,7 @@ SUREST = 4.0
 
 _FINEST = 0.1  # of the patient's QRS: smaller waves are the atria's
 _FOR_VF = 1.5  # log odds against VT: of the two errors, VF called VT is the graver
+_BRIEF = 10 * CELLS  # but a shorter episode, which stops by itself, is seldom VF
 _V_BEATS = 3.0  # for VT, where beats are labelled V; as much against it where they are labelled otherwise
 
 # Log odds of noise, by the recorder's own reading.
@@ -29,18 +30,25 @@ _LASTED, _RECOVERED, _AFTERWARDS = 20 * CELLS, 8 * CELLS, 120 * CELLS  # of VF; 
 _AS_NOISE, _STILL_VF = 1.5, 3.0  # times as likely as the noise; and log odds against VT
 
 
-def scores(cells: Cells, sizes: Sizes, labelled: Floats | float = 0, so_far: Mask | None = None) -> list[Floats]:
+def scores(cells: Cells, sizes: Sizes, labelled: Floats | float = 0, so_far: NDArray | None = None) -> list[Floats]:
     """Return the log likelihoods of beats, VF, VT and noise in each cell.
 
-    `labelled` is from `by_labels`, and `so_far` is the VF that an earlier pass found.
+    `labelled` is from `by_labels`, and `so_far` is the course, among these four, that an earlier pass found.
     """
     ecg, vf, noise, artificial, vt = cells.chances.T
     noise = noise * np.exp(_by_recorder(cells))
-    long = lasting(np.zeros(len(cells), bool) if so_far is None else so_far, _LASTED)
+    long, brief = np.zeros((2, len(cells)), bool)
+    if so_far is not None:
+        long, active = lasting(so_far == 1, _LASTED), np.isin(so_far, (1, 2))
+        brief = active & ~lasting(active, _BRIEF)
+        brief &= ~touching(brief, np.arange(len(cells)) == len(cells) - 1)
     lasted = covered(runs(long) + np.array([0, _AFTERWARDS]), len(cells))
     lasted = touching(lasted & ~lasting(cells.plain, _RECOVERED), long)
     # VF and VT are alike, so together they compete with beats, and only then with each other.
-    either, for_vf = vf + vt, np.log(vf / vt) + _FOR_VF + lasted * np.float32(_STILL_VF)
+    either, for_vf = (
+        vf + vt,
+        np.log(vf / vt) + np.select([lasted, brief], [_FOR_VF + _STILL_VF, 0], _FOR_VF).astype("f4"),
+    )
     logs = [
         np.log(ecg),
         np.log(either + lasted * noise * _AS_NOISE) + np.minimum(for_vf, 0),
