@@ -27,12 +27,12 @@ class Command(NamedTuple):
     help: str
     own: list[Flag]
     shared: list[Flag]
-    parts: list["Command"]
+    parts: list[str]
 
 
 def commands() -> list[Command]:
     """Return each command that `holter --help` lists."""
-    found = _parts(typer.main.get_command(app))
+    found = [_command(name, part) for name, part in _parts(typer.main.get_command(app)).items()]
     counts = Counter(flag for command in found for flag in command.own if flag.name.startswith("--"))
     commonest = {flag.name: flag for flag, count in reversed(counts.most_common()) if count > 1}
     shared = set(commonest.values())
@@ -45,17 +45,17 @@ def commands() -> list[Command]:
     ]
 
 
-def _parts(group: Any) -> list[Command]:
+def _parts(group: Any) -> dict[str, Any]:
     names = group.list_commands(None) if hasattr(group, "list_commands") else []
     parts = {name: group.get_command(None, name) for name in names}
-    return [_command(name, part) for name, part in parts.items() if not part.hidden]
+    return {name: part for name, part in parts.items() if not part.hidden}
 
 
 def _command(name: str, command: Any) -> Command:
     flags = {each: _flag(each) for each in command.params if not each.hidden}
     needed = [flag.usage for each, flag in flags.items() if each.required or each.param_type_name == "argument"]
     options = [flag for each, flag in flags.items() if each.param_type_name == "option"]
-    return Command(name, " ".join([name, *needed]), " ".join(command.help.split()), options, [], _parts(command))
+    return Command(name, " ".join([name, *needed]), " ".join(command.help.split()), options, [], [*_parts(command)])
 
 
 def _flag(parameter: Any) -> Flag:
