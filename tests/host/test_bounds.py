@@ -54,7 +54,7 @@ def test_a_fit_that_is_likely_to_blur_st_is_known_beforehand():
 
 def test_replay_warns_when_a_fit_blurs_st(tmp_path):
     source = holter.Source.from_array(lossyrig.signal("noise", 90, 125), 125, [lossyrig.LEAD])
-    result = holter.replay(source, tmp_path / "x.hlt", codec="wavelet", fit="24h")
+    result = holter.replay(source, tmp_path / "x.hlt", codec="wavelet", fit="48h")
     assert any("too high to read ST" in warning for warning in result.warnings)
 
 

@@ -69,13 +69,12 @@ def test_invalid_samples_of_the_input_are_a_gap(tmp_path):
     assert 900 <= first <= 1000 and 1500 <= past <= 1700
 
 
-@pytest.mark.parametrize(("free_kb", "least", "most"), [(640, 0, 1500), (40, 700, 2500)])
+@pytest.mark.parametrize(("free_kb", "least", "most"), [(640, 0, 0.8), (40, 0.95, 1.2)])
 def test_fit_goes_by_the_room_that_is_left_and_stays_readable_without(free_kb, least, most, record, tmp_path):
     fitted = {"frontend": "board", "codec": "wavelet", "fit": "24h"}
     empty = holter.replay(record[0], tmp_path / "empty.hlt", **fitted)
     result = holter.replay(record[0], tmp_path / "x.hlt", free_kb=free_kb, **fitted)
-    assert least < result.bytes < most
-    assert (result.bytes < 0.8 * empty.bytes) == (free_kb == 640)
+    assert least < result.bytes / empty.bytes < most
 
 
 @pytest.mark.parametrize(

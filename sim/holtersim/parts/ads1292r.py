@@ -127,7 +127,7 @@ class Ads1292r:
         """Begin to read in bulk, from the next conversion on."""
         self._announced = self._made()
         if self.converting and self._began is None:
-            self._at(self._announced - _UPDATING * self._clock / self.period, self._begin)
+            self._at(self._announced - _UPDATING * self._clock / self.period, self._begin_in_bulk)
 
     def unread(self) -> NDArray[np.int64]:
         """Return the frames that DRDY has announced since the last call, each as three words of 24 bits."""
@@ -273,6 +273,11 @@ class Ads1292r:
             self.violations.append("frames were sent before the reference had settled")
         self._began = self._cpu.start_sampling() + (self._first_at - self._now)
         self._held, self._first_held = self._held[:0], number
+
+    def _begin_in_bulk(self, number: int) -> None:
+        """Begin with that conversion at the signal's start. The fast engine may come here a whole statement late."""
+        self._begin(number)
+        self._began = self._cpu.signal_seconds - number * self.period
 
     def _announce(self, number: int) -> None:
         if number < self._last():

@@ -152,7 +152,7 @@ class Codec:
         self.filled = self.held = 0  # samples pushed
         self._peak = -self.fs
         # A list that grows frees the block it had. The first list's lies at the bottom of the heap, and as a hole it
-        # would cost each large function 50,000 cycles a call (see `device._fill_holes`). A new one lies at the top.
+        # would cost each large function 50,000 cycles a call (see `device.fill_holes`). A new one lies at the top.
         self.beats = []
 
     def push(self, blocks: list, notes: ptr16, count: int) -> None:

@@ -288,6 +288,7 @@ class Bands:
         self._token = zeros("i", 1)
         self._encode = coder.encode
         self._job = zeros("i", _FIELDS)
+        self._data = self._marks = self._table = self._job  # until `select`: an object must gain no attribute later
         self.bits = 0  # about what the last survey's step will take
 
     def start(self) -> None:
