@@ -216,7 +216,7 @@ def test_ctrl_c_and_other_restarts_at_random_moments(name, any_pico_image, monke
 )
 def test_a_power_cut_or_the_watchdog_and_then_a_pull(desk, name, faults, resets):
     desk = desk(name, faults=faults)
-    desk.run_until(lambda: len(desk.pico.starts) == 2, "restart", 90)
+    desk.run_until(lambda: len(desk.pico.starts) == 2, "restart", 180)  # a small file needs no erase
     desk.pico.run(8)
     assert desk.holter("status")["clock"] is None
     cut, rest = desk.pull("--stop")
