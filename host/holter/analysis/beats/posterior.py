@@ -63,7 +63,7 @@ def by_rule(cuts: Cuts) -> Floats:
 
 
 def answering(cuts: Cuts, posterior: Floats) -> Floats:
-    """Return the posterior with less for V and F in a group whose beats are on time after a P wave, at no short PR.
+    """Return the posterior with less for V in a group whose beats are on time after a P wave, at no short PR.
 
     However odd their shape, those were conducted. The networks have met too few such beats to be sure of it.
     """
@@ -72,7 +72,7 @@ def answering(cuts: Cuts, posterior: Floats) -> Floats:
     led = (marks.p_confidence > LIKELY) & (pr > typical(pr, sinus * marks.p_confidence, MINUTES) - _SAME_PR)
     on_time = cuts.logs > typical(cuts.logs, sinus, BREATH) - _PREMATURE + _SINUS_SCATTER
     posterior = posterior.copy()
-    posterior[:, [V, F]] *= _LED_V ** cuts.groups.shared((led & on_time).astype(np.float32))[:, None]
+    posterior[:, V] *= _LED_V ** cuts.groups.shared((led & on_time).astype(np.float32))
     return posterior / posterior.sum(axis=1, keepdims=True)
 
 
