@@ -79,3 +79,9 @@ def cli(capsys, monkeypatch):
         return subprocess.CompletedProcess(sys.argv, stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests of the device tools mostly wait for a served board."""
+    return (os.cpu_count() or 1) + 1
